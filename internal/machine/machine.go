@@ -6,6 +6,7 @@
 package machine
 
 import (
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -70,3 +71,7 @@ type Identity struct {
 func (id Identity) MayWatch(channel string) bool {
 	return len(id.Channels) == 0 || slices.Contains(id.Channels, channel)
 }
+
+// ErrDenied is wrapped by the cause of a failed Dial that trying again cannot
+// mend, such as a token that the server does not accept.
+var ErrDenied = errors.New("access denied")
