@@ -19,6 +19,11 @@ const (
 	Notice    = "notice"    // anything else the operator should know
 )
 
+// Kinds lists every kind of Event.
+func Kinds() []string {
+	return []string{Split, Merge, Transfer, Hold, Test, Move, Stay, Switch, Probe, Fallback, Return, Subscribe, Notice}
+}
+
 // Event is a decision with the numbers that caused it.
 type Event struct {
 	// Seq counts a server's events from 1.

@@ -19,8 +19,10 @@ type Server struct {
 	Channels   []Channel `json:"channels"`
 	Peers      []Peer    `json:"peers"`
 	// Events holds the latest decisions, oldest first.
-	Events   []Event  `json:"events"`
-	Counters Counters `json:"counters"`
+	Events []Event `json:"events"`
+	// EventCounts counts events by kind since the server's start.
+	EventCounts map[string]uint64 `json:"event_counts,omitempty"`
+	Counters    Counters          `json:"counters"`
 }
 
 // Peer is another server of the cluster.

@@ -1,0 +1,96 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// Change amends settings. What it leaves nil stays as it is.
+type Change struct {
+	Policy             *string  `json:"policy,omitempty"`
+	SplitThreshold     *float64 `json:"split_threshold,omitempty"`
+	MergeThreshold     *float64 `json:"merge_threshold,omitempty"`
+	StabilityThreshold *float64 `json:"stability_threshold,omitempty"`
+	ControlSeconds     *float64 `json:"control_interval_s,omitempty"`
+	ReportSeconds      *float64 `json:"report_interval_s,omitempty"`
+	MaxGroups          *int     `json:"max_groups,omitempty"`
+	Move               *bool    `json:"move,omitempty"`
+}
+
+// parseChange is strict, since a misspelt key would otherwise pass for success.
+func parseChange(body io.Reader) (Change, error) {
+	var c Change
+	decoder := json.NewDecoder(body)
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(&c)
+	if err == nil && decoder.More() {
+		err = errors.New("text follows the object")
+	}
+	if err == nil {
+		return c, nil
+	}
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return c, refuse(http.StatusRequestEntityTooLarge, "the request is over %d bytes: send only the settings to change", maxBodyBytes)
+	}
+	cause := strings.TrimPrefix(err.Error(), "json: ")
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		cause = wrong.Field + " cannot be this " + wrong.Value
+	}
+	return c, refuse(http.StatusBadRequest, `cannot read the settings (%s): send an object like {"split_threshold": 0.3}`, cause)
+}
+
+// apply returns s with the change made, if the result is valid.
+func (c Change) apply(s regroup.Settings) (regroup.Settings, error) {
+	if c.Policy != nil {
+		s = withPolicy(s, regroup.Policy(*c.Policy))
+	}
+	amend(&s.SplitThreshold, c.SplitThreshold)
+	amend(&s.MergeThreshold, c.MergeThreshold)
+	amend(&s.StabilityThreshold, c.StabilityThreshold)
+	amend(&s.MaxGroups, c.MaxGroups)
+	amend(&s.Move, c.Move)
+	amendDuration(&s.ControlInterval, c.ControlSeconds)
+	amendDuration(&s.ReportInterval, c.ReportSeconds)
+	if err := s.Validate(); err != nil {
+		return s, refuse(http.StatusBadRequest, "%v", err)
+	}
+	return s, nil
+}
+
+// withPolicy changes policy. What the operator has tuned stays; the rest takes
+// the new policy's usual values, so that "thesis" means the published method.
+func withPolicy(s regroup.Settings, policy regroup.Policy) regroup.Settings {
+	from, to := regroup.Defaults(s.Policy), regroup.Defaults(policy)
+	s.Policy = policy
+	follow(&s.SplitThreshold, from.SplitThreshold, to.SplitThreshold)
+	follow(&s.MergeThreshold, from.MergeThreshold, to.MergeThreshold)
+	follow(&s.StabilityThreshold, from.StabilityThreshold, to.StabilityThreshold)
+	follow(&s.ControlInterval, from.ControlInterval, to.ControlInterval)
+	follow(&s.ReportInterval, from.ReportInterval, to.ReportInterval)
+	return s
+}
+
+func follow[T comparable](setting *T, from, to T) {
+	if *setting == from {
+		*setting = to
+	}
+}
+
+func amend[T any](setting, change *T) {
+	if change != nil {
+		*setting = *change
+	}
+}
+
+func amendDuration(setting *time.Duration, seconds *float64) {
+	const limit = 1e9 // invalid, yet far from overflow
+	if seconds != nil {
+		*setting = time.Duration(max(-limit, min(*seconds, limit)) * float64(time.Second)).Round(time.Microsecond)
+	}
+}
