@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/names"
+	"github.com/rillcast/rillcast/internal/state"
+	"github.com/rillcast/rillcast/internal/tomlfile"
+)
+
+func tokenCommand() *cobra.Command {
+	var (
+		grant            auth.Grant
+		keyFile, expires string
+	)
+	cmd := &cobra.Command{
+		Use:   "token",
+		Short: "Print a token for viewers",
+		Long: `Print a token that admits viewers and lets them verify the servers. Any number of
+viewers may share one. It gives no power over the cluster.`,
+		Example: `  rillcast token --key-file cluster.key
+  rillcast token --key-file cluster.key --channel news --expires 30d
+  rillcast token --key-file cluster.key --admin --expires 8h`,
+		Args: exactArgs(),
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if cmd.Flags().Changed("expires") {
+				if grant.Expires, err = parseExpiry(expires, time.Now()); err != nil {
+					return usagef("--expires: %w", err)
+				}
+			}
+			if grant.Admin && cmd.Flags().Changed("channel") {
+				return usagef("an admin token covers every channel: leave out --channel")
+			}
+			if cmd.Flags().Changed("channel") && len(grant.Channels) == 0 {
+				return usagef("--channel is empty: name a channel, or leave it out to admit to all")
+			}
+			for _, name := range grant.Channels {
+				if err := names.Check(name); err != nil {
+					return usagef("--channel: %w", err)
+				}
+			}
+			return printToken(cmd, keyFile, grant)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&keyFile, "key-file", "", "the cluster key's `FILE` (default: the one that serve made on its first start)")
+	flags.StringSliceVar(&grant.Channels, "channel", nil, "admit only to the channel with this `NAME`; may be repeated")
+	flags.StringVar(&expires, "expires", "", "`WHEN` it stops working: 8h, 30d, 2030-06-30 or \"2030-06-30 18:00\" (default never)")
+	flags.BoolVar(&grant.Admin, "admin", false, "open the dashboard and admin API, in place of watching")
+	return cmd
+}
+
+func printToken(cmd *cobra.Command, keyFile string, grant auth.Grant) error {
+	if keyFile == "" {
+		keyFile = state.KeyFile(state.DefaultDir())
+	}
+	keys, err := auth.LoadKeys(keyFile)
+	if err != nil {
+		if !cmd.Flags().Changed("key-file") {
+			return fmt.Errorf("%w, or name another with --key-file", err)
+		}
+		return err
+	}
+	token, err := keys.Issue(grant)
+	if err != nil {
+		return usagef("%w", err)
+	}
+	_, err = fmt.Fprintln(cmd.OutOrStdout(), token)
+	return err
+}
+
+// parseExpiry reads a time from now, or a date in now's zone. A day without a
+// time lasts to its end.
+func parseExpiry(text string, now time.Time) (time.Time, error) {
+	var when time.Time
+	if d, err := tomlfile.ParseDuration(text); err == nil {
+		when = now.Add(d)
+	} else if day, err := time.ParseInLocation(time.DateOnly, text, now.Location()); err == nil {
+		when = day.AddDate(0, 0, 1)
+	}
+	for _, layout := range []string{time.RFC3339, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04:05", "2006-01-02T15:04"} {
+		if t, err := time.ParseInLocation(layout, text, now.Location()); err == nil {
+			when = t
+		}
+	}
+	switch {
+	case when.IsZero():
+		return when, fmt.Errorf("%q is not a time: write 8h, 30d, 2030-06-30 or \"2030-06-30 18:00\"", text)
+	case !when.After(now):
+		return when, fmt.Errorf("%q is not in the future, so the token would never work", text)
+	}
+	return when, nil
+}
