@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -43,12 +44,15 @@ type Backend interface {
 	Ready() error
 }
 
-// Options say who may use the API. The zero value admits loopback only.
+// Options complete a Backend. The zero value admits loopback only.
 type Options struct {
 	// Verify checks a bearer token, which any request not on loopback needs.
 	Verify func(token string) error
 	// Insecure waives the token. Cross-site and DNS-rebinding requests are still refused.
 	Insecure bool
+	// Peers returns what the other servers last said of themselves, and asks
+	// them again. It is called only while somebody is looking; nil means none.
+	Peers func() []status.Server
 	// Version is shown in the metrics.
 	Version string
 	// Log takes the HTTP server's complaints; nil discards them.
@@ -60,7 +64,7 @@ func Serve(ctx context.Context, l net.Listener, backend Backend, opts Options) e
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
-	api := &api{backend: backend}
+	api := &api{backend: backend, peers: opts.Peers}
 	server := &http.Server{
 		Handler:           api.routes(opts),
 		ReadHeaderTimeout: 5 * time.Second,
@@ -88,7 +92,10 @@ func Serve(ctx context.Context, l net.Listener, backend Backend, opts Options) e
 // api holds what the routes share.
 type api struct {
 	backend Backend
+	peers   func() []status.Server
 	history history
+	// watched is when the cluster was last asked for, or nil.
+	watched atomic.Pointer[time.Time]
 	// changing makes each change of settings one step: read, amend, store.
 	changing sync.Mutex
 }
@@ -96,6 +103,7 @@ type api struct {
 func (a *api) routes(opts Options) http.Handler {
 	guarded := http.NewServeMux()
 	guarded.Handle("GET /api/v1/status", endpoint(a.status))
+	guarded.Handle("GET /api/v1/cluster", endpoint(a.cluster))
 	guarded.Handle("GET /api/v1/events", endpoint(a.events))
 	guarded.Handle("GET /api/v1/history", endpoint(a.samples))
 	guarded.Handle("GET /api/v1/settings", endpoint(a.settings))

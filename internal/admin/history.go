@@ -40,19 +40,19 @@ type history struct {
 	seq     uint64
 }
 
-func (h *history) add(at time.Time, servers ...status.Server) {
+func (h *history) add(servers []status.Server) {
 	var groups []groupSample
 	for _, s := range servers {
 		for _, c := range s.Channels {
 			for _, g := range c.Groups {
-				groups = append(groups, groupSample{c.Name, s.Name, g.ID, g.Purpose, len(g.Viewers), g.SentKbps, g.AllowedKbps, g.CoV})
+				groups = append(groups, groupSample{c.Name, s.Name, g.ID, g.Purpose, len(g.Viewers) + g.ViewersOmitted, g.SentKbps, g.AllowedKbps, g.CoV})
 			}
 		}
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.seq++
-	h.samples = append(h.samples[max(0, len(h.samples)+1-maxSamples):], sample{h.seq, at, groups})
+	h.samples = append(h.samples[max(0, len(h.samples)+1-maxSamples):], sample{h.seq, servers[0].Time, groups})
 }
 
 // samplePage answers a request for one channel's samples after some number.
@@ -89,8 +89,7 @@ func (a *api) record(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			s := a.backend.Status()
-			a.history.add(s.Time, s)
+			a.history.add(a.servers())
 		}
 	}
 }

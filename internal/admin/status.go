@@ -4,12 +4,36 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/rillcast/rillcast/internal/status"
 )
 
 func (a *api) status(*http.Request) (any, error) {
 	return withLists(a.backend.Status()), nil
+}
+
+// cluster answers a request for every server's status, this one's first.
+type cluster struct {
+	Servers []status.Server `json:"servers"`
+}
+
+func (a *api) cluster(*http.Request) (any, error) {
+	a.watched.Store(new(time.Now()))
+	servers := a.servers()
+	for i, s := range servers {
+		servers[i] = withLists(s)
+	}
+	return cluster{servers}, nil
+}
+
+// servers leaves the peers in peace unless somebody has looked lately.
+func (a *api) servers() []status.Server {
+	servers := []status.Server{a.backend.Status()}
+	if at := a.watched.Load(); a.peers != nil && at != nil && time.Since(*at) < maxSamples*sampleInterval {
+		servers = append(servers, a.peers()...)
+	}
+	return servers
 }
 
 // eventPage answers a request for the events after some number.

@@ -111,6 +111,9 @@ type Group struct {
 	// Parity is the share of parity packets to others.
 	Parity  float64  `json:"parity"`
 	Viewers []Viewer `json:"viewers"`
+	// ViewersOmitted counts those missing from Viewers: a server tells its peers
+	// of its slowest only.
+	ViewersOmitted int `json:"viewers_omitted,omitempty"`
 }
 
 // Viewer is a member of a group, as it last reported.

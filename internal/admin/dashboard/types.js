@@ -1,0 +1,92 @@
+// The API's JSON, as far as the dashboard reads it. docs/api.md describes each field.
+
+/**
+ * @typedef {object} Server
+ * @property {string} name
+ * @property {string} site
+ * @property {string} addr
+ * @property {string} time
+ * @property {boolean} draining
+ * @property {number} sent_kbps
+ * @property {number} uplink_kbps
+ * @property {Channel[]} channels
+ * @property {Peer[]} peers
+ * @property {Decision[]} events
+ */
+
+/**
+ * @typedef {object} Peer
+ * @property {string} name
+ * @property {string} site
+ * @property {string} addr
+ * @property {number} viewers
+ * @property {number} groups
+ * @property {number} spare_kbps
+ * @property {number} rtt_ms
+ */
+
+/**
+ * @typedef {object} Channel
+ * @property {string} name
+ * @property {"origin" | "relay" | "dormant"} role
+ * @property {boolean} live
+ * @property {Settings} settings
+ * @property {Rendition[]} renditions
+ * @property {Group[]} groups
+ * @property {Edge[]} [tree]
+ */
+
+/**
+ * @typedef {object} Settings
+ * @property {string} policy
+ * @property {number} split_threshold
+ * @property {number} merge_threshold
+ */
+
+/** @typedef {{own: boolean} & Record<string, string | number | boolean>} ScopedSettings */
+/** @typedef {{track: number, kbps: number, wire_kbps: number, codec: string, width: number, height: number}} Rendition */
+/** @typedef {{parent: string, child: string, kbps: number}} Edge */
+
+/**
+ * @typedef {object} Group
+ * @property {number} id
+ * @property {string} addr
+ * @property {"multicast" | "unicast"} transport
+ * @property {"viewers" | "test" | "relay"} purpose
+ * @property {number} track
+ * @property {number} rendition_kbps
+ * @property {boolean} thinned
+ * @property {number} allowed_kbps
+ * @property {number} sent_kbps
+ * @property {number} cov
+ * @property {Viewer[]} viewers
+ * @property {number} [viewers_omitted]
+ */
+
+/**
+ * @typedef {object} Viewer
+ * @property {number} id
+ * @property {string} name
+ * @property {string} addr
+ * @property {number} rate_kbps
+ * @property {number} received_kbps
+ * @property {number} loss
+ * @property {number} rtt_ms
+ */
+
+/**
+ * @typedef {object} Decision
+ * @property {number} seq
+ * @property {string} time
+ * @property {string} kind
+ * @property {string} server
+ * @property {string} [channel]
+ * @property {number} [cov]
+ * @property {number} [threshold]
+ * @property {string} text
+ */
+
+/** @typedef {{server: string, id: number, purpose: string, sent_kbps: number, allowed_kbps: number, cov: number}} GroupSample */
+/** @typedef {{seq: number, time: string, groups: GroupSample[]}} Sample */
+
+export {};
