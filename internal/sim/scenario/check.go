@@ -1,0 +1,238 @@
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/tomlfile"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/vnet"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// Limits of a scenario.
+const (
+	MaxDuration   = 24 * time.Hour
+	MaxViewers    = 50_000
+	MaxRenditions = 8
+	// LowestRate leaves room for a picture beside the synthetic sound.
+	LowestRate  = 100 * unit.Kbps
+	highestRate = unit.Gbps
+	maxFlows    = 1000
+)
+
+// What a name can stand for.
+const (
+	aSwitch = "switch"
+	aServer = "server"
+	aHost   = "host"
+	aViewer = "viewer"
+	aLink   = "link"
+)
+
+// checker keeps the first mistake that it finds.
+type checker struct {
+	*Scenario
+	file  *tomlfile.File
+	kinds map[string]string // by name
+	err   error
+}
+
+// check finds the first mistake that the file's syntax and types do not show.
+func (s *Scenario) check(file *tomlfile.File) error {
+	c := &checker{Scenario: s, file: file, kinds: map[string]string{}}
+	for _, step := range []func(){c.top, c.source, c.regroup, c.nodes, c.links, c.viewers, c.transfers, c.changes, c.paths} {
+		if step(); c.err != nil {
+			break
+		}
+	}
+	return c.err
+}
+
+func (c *checker) require(ok bool, key, format string, args ...any) {
+	if !ok && c.err == nil {
+		c.err = c.file.Errorf(key, format, args...)
+	}
+}
+
+func (c *checker) declare(key, name, kind string) {
+	c.require(name != "", key, "every %s needs a name", kind)
+	c.require(c.kinds[name] == "", key, "%q is already the name of a %s: choose another", name, c.kinds[name])
+	c.kinds[name] = kind
+}
+
+func (c *checker) refer(key, name string, kinds ...string) {
+	wanted := strings.Join(kinds, " or ")
+	c.require(name != "", key, "missing: name a %s", wanted)
+	c.require(c.kinds[name] != "", key, "no %s is called %q: check the spelling, or declare it", wanted, name)
+	c.require(slices.Contains(kinds, c.kinds[name]), key, "%q is a %s: name a %s", name, c.kinds[name], wanted)
+}
+
+func (c *checker) share(key string, x float64) {
+	c.require(x >= 0 && x <= 1, key, "%v is not between 0 and 1: write 0.05 for 5%%", x)
+}
+
+func (c *checker) period(table, startKey, endKey string, start, end time.Duration) {
+	c.require(start < c.Duration, table+startKey, "%v is not within the scenario's %v: bring it forward, or raise duration", start, c.Duration)
+	c.require(end == 0 || end > start, table+endKey, "%v is not after %s, which is %v: both count from the scenario's beginning", end, startKey, start)
+}
+
+func (c *checker) brief(key string, d time.Duration) {
+	c.require(d <= MaxDuration, key, "%v is longer than any scenario: use at most 24h", d)
+}
+
+func (c *checker) top() {
+	c.require(c.Version >= 0 && c.Version <= Version, "version", "this rillcast reads version %d, not %d: upgrade it", Version, c.Version)
+	c.require(c.Duration >= time.Second && c.Duration <= MaxDuration, "duration", `give 1s to 24h, like duration = "200s", above the first table`)
+}
+
+func (c *checker) source() {
+	ladder, limit := c.Source.Ladder, c.Source.AnyRate
+	c.require((len(ladder) > 0) != (limit > 0), "source", `give either ladder = ["3500k", "800k"] or any_rate = "5M" under [source]`)
+	c.require(len(ladder) <= MaxRenditions, "source.ladder", "%d renditions are too many: keep at most %d", len(ladder), MaxRenditions)
+	video := func(key string, r unit.Rate) {
+		c.require(r >= LowestRate && r <= highestRate, key, "%v is out of range: use %v to %v", r, LowestRate, highestRate)
+	}
+	for i, r := range ladder {
+		key := fmt.Sprintf("source.ladder[%d]", i)
+		video(key, r)
+		c.require(slices.Index(ladder, r) == i, key, "%v is listed twice: keep one", r)
+	}
+	if limit > 0 {
+		video("source.any_rate", limit)
+	}
+	slices.Sort(ladder)
+}
+
+// regroup tries each setting alone, to know which key to blame.
+func (c *checker) regroup() {
+	r := c.Regroup
+	for _, one := range []struct {
+		key string
+		Regroup
+	}{
+		{"policy", Regroup{Policy: r.Policy}},
+		{"split_threshold", Regroup{SplitThreshold: r.SplitThreshold}},
+		{"merge_threshold", Regroup{MergeThreshold: r.MergeThreshold}},
+		{"stability_threshold", Regroup{StabilityThreshold: r.StabilityThreshold}},
+		{"control_interval", Regroup{ControlInterval: r.ControlInterval}},
+		{"report_interval", Regroup{ReportInterval: r.ReportInterval}},
+		{"max_groups", Regroup{MaxGroups: r.MaxGroups}},
+	} {
+		err := one.Settings(cmp.Or(one.Policy, regroup.Adaptive)).Validate()
+		c.require(err == nil, "regroup."+one.key, "%v", err)
+	}
+}
+
+func (c *checker) nodes() {
+	for i, name := range c.Switches {
+		c.declare(fmt.Sprintf("switches[%d]", i), name, aSwitch)
+	}
+	for i, name := range c.Hosts {
+		c.declare(fmt.Sprintf("hosts[%d]", i), name, aHost)
+	}
+	c.require(len(c.Servers) > 0, "server", "there is no server: add a [[server]] with a name")
+	for i, s := range c.Servers {
+		c.declare(fmt.Sprintf("server[%d].name", i), s.Name, aServer)
+		c.period(fmt.Sprintf("server[%d].", i), "fail", "", s.Fail, 0)
+	}
+}
+
+func (c *checker) shape(table string, s Shape) {
+	c.require(s.Queue >= 0, table+"queue", "%d is negative: give a number of packets", s.Queue)
+	c.share(table+"loss", s.Loss)
+	c.share(table+"reorder", s.Reorder)
+	c.share(table+"multicast_loss", s.MulticastLoss)
+	c.brief(table+"delay", s.Delay)
+	c.brief(table+"jitter", s.Jitter)
+	c.require(s.Burst == 0 || s.Burst >= 100*time.Microsecond, table+"burst", "%v is shorter than a packet: use at least 100us, or leave it out", s.Burst)
+}
+
+func (c *checker) links() {
+	for i, l := range c.Links {
+		table := fmt.Sprintf("link[%d].", i)
+		for _, end := range l.Between {
+			c.refer(table+"between", end, aSwitch, aServer, aHost)
+		}
+		c.require(l.Between[0] != l.Between[1], table+"between", "both ends are %q: name two different ones", l.Between[0])
+		if l.Name != "" {
+			c.declare(table+"name", l.Name, aLink)
+		}
+		c.shape(table, l.Shape)
+	}
+}
+
+func (c *checker) viewers() {
+	c.require(len(c.Viewers) > 0, "viewers", "there is no viewer: add [[viewers]] with a name and a switch")
+	total := 0
+	for i, v := range c.Viewers {
+		table := fmt.Sprintf("viewers[%d].", i)
+		c.require(v.Count > 0 || !c.file.Has(table+"count"), table+"count", "%d is too few: give at least 1", v.Count)
+		total += min(max(v.Count, 1), MaxViewers+1)
+		if c.require(total <= MaxViewers, table+"count", "that makes over %d viewers: use fewer", MaxViewers); c.err != nil {
+			return
+		}
+		c.declare(table+"name", v.Name, aViewer)
+		if v.Count > 1 {
+			for _, name := range v.names() {
+				c.declare(table+"name", name, aViewer)
+			}
+		}
+		c.refer(table+"switch", v.Switch, aSwitch)
+		c.refer(table+"server", c.serverOf(v), aServer)
+		c.period(table, "join", "leave", v.Join, v.Leave)
+		c.brief(table+"spread", v.Spread)
+		c.shape(table, v.Shape)
+		c.require(v.RateUpTo == 0 || v.Rate > 0 && v.RateUpTo > v.Rate, table+"rate_up_to", "it must be above rate, which is the low end of the range")
+	}
+}
+
+func (c *checker) transfers() {
+	for i, t := range c.Transfers {
+		table := fmt.Sprintf("tcp[%d].", i)
+		c.refer(table+"from", t.From, aHost, aServer)
+		c.refer(table+"to", t.To, aHost, aServer)
+		c.require(t.From != t.To, table+"to", "both ends are %q: name two different ones", t.To)
+		c.require(t.Flows <= maxFlows && (t.Flows > 0 || !c.file.Has(table+"flows")), table+"flows", "%d is out of range: use 1 to %d", t.Flows, maxFlows)
+		c.period(table, "start", "stop", t.Start, t.Stop)
+	}
+}
+
+func (c *checker) changes() {
+	for i, change := range c.Changes {
+		table := fmt.Sprintf("change[%d].", i)
+		c.refer(table+"link", change.Link, aLink, aViewer)
+		c.period(table, "at", "", change.At, 0)
+		c.brief(table+"spread", change.Spread)
+		c.require(change.Rate != nil || change.Delay != nil || change.Loss != nil, table+"rate", "nothing changes: give a rate, a delay or a loss")
+		c.require(change.Every == 0 || change.For > 0 && change.For < change.Every, table+"every", "a change that repeats must end in between: give a shorter time as for")
+		c.require(change.Every == 0 || change.Every >= 10*time.Millisecond, table+"every", "%v is too often: use at least 10ms", change.Every)
+		var s vnet.Shape
+		change.apply(&s)
+		c.shape(table, Shape(s))
+	}
+}
+
+func (c *checker) paths() {
+	net := vnet.New(0)
+	l := c.Lay(net, 0)
+	for _, v := range l.Viewers {
+		c.require(net.Path(v.Server, v.Host, false) != nil, fmt.Sprintf("viewers[%d].switch", v.Class),
+			"no path leads here from server %q: add a [[link]]", v.Server.Name())
+	}
+	for i, t := range c.Transfers {
+		path := net.Path(l.Hosts[t.From], l.Hosts[t.To], false)
+		c.require(path != nil, fmt.Sprintf("tcp[%d].to", i), "no path leads from %q to %q: add a [[link]]", t.From, t.To)
+		c.require(slices.ContainsFunc(path, func(p *vnet.Port) bool { return p.Shape().Rate.OrUnlimited() < unit.Unlimited }),
+			fmt.Sprintf("tcp[%d].to", i), "nothing limits this transfer: give a link on its path a rate")
+	}
+	for i, s := range c.Servers {
+		fed := slices.ContainsFunc(c.Servers, func(o Server) bool {
+			return c.IsOrigin(o) && (o == s || net.Path(l.Hosts[o.Name], l.Hosts[s.Name], false) != nil)
+		})
+		c.require(fed, fmt.Sprintf("server[%d].name", i), "no path leads to %q from an origin: add a [[link]], or set origin = true", s.Name)
+	}
+}

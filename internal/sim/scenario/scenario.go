@@ -1,0 +1,161 @@
+// Package scenario reads the simulator's scenario files, and lays out the
+// networks that they describe.
+package scenario
+
+import (
+	"cmp"
+	"strconv"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/vnet"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// Version is that of the file format.
+const Version = 1
+
+// Scenario is a network, one channel, and what happens to them.
+type Scenario struct {
+	Name        string        `toml:"-"`
+	Version     int           `toml:"version"`
+	Description string        `toml:"description"`
+	Duration    time.Duration `toml:"duration"`
+	Switches    []string      `toml:"switches"`
+	// Hosts are the ends of TCP transfers.
+	Hosts     []string   `toml:"hosts"`
+	Source    Source     `toml:"source"`
+	Regroup   Regroup    `toml:"regroup"`
+	Servers   []Server   `toml:"server"`
+	Links     []Link     `toml:"link"`
+	Viewers   []Viewers  `toml:"viewers"`
+	Transfers []Transfer `toml:"tcp"`
+	Changes   []Change   `toml:"change"`
+}
+
+// Source is either a ladder of MPEG-TS rates, or video that takes any rate up to a limit.
+type Source struct {
+	Ladder  []unit.Rate `toml:"ladder"`
+	AnyRate unit.Rate   `toml:"any_rate"`
+}
+
+// Regroup holds the settings that differ from the policy's defaults.
+type Regroup struct {
+	Policy             regroup.Policy `toml:"policy"`
+	SplitThreshold     *float64       `toml:"split_threshold"`
+	MergeThreshold     *float64       `toml:"merge_threshold"`
+	StabilityThreshold *float64       `toml:"stability_threshold"`
+	ControlInterval    *time.Duration `toml:"control_interval"`
+	ReportInterval     *time.Duration `toml:"report_interval"`
+	MaxGroups          *int           `toml:"max_groups"`
+	Move               *bool          `toml:"move"`
+}
+
+// Settings returns the settings under a policy, or under the file's if that is empty.
+func (r Regroup) Settings(policy regroup.Policy) regroup.Settings {
+	s := regroup.Defaults(cmp.Or(policy, r.Policy, regroup.Adaptive))
+	override(&s.SplitThreshold, r.SplitThreshold)
+	override(&s.MergeThreshold, r.MergeThreshold)
+	override(&s.StabilityThreshold, r.StabilityThreshold)
+	override(&s.ControlInterval, r.ControlInterval)
+	override(&s.ReportInterval, r.ReportInterval)
+	override(&s.MaxGroups, r.MaxGroups)
+	override(&s.Move, r.Move)
+	return s
+}
+
+func override[T any](target, value *T) {
+	if value != nil {
+		*target = *value
+	}
+}
+
+// Server is a server. If none is an origin, the first is.
+type Server struct {
+	Name   string    `toml:"name"`
+	Site   string    `toml:"site"`
+	Origin bool      `toml:"origin"`
+	Uplink unit.Rate `toml:"uplink"`
+	// Fail is when it crashes, if ever.
+	Fail time.Duration `toml:"fail"`
+}
+
+// Shape is vnet.Shape as a file spells it.
+type Shape struct {
+	Rate          unit.Rate     `toml:"rate"`
+	Delay         time.Duration `toml:"delay"`
+	Queue         int           `toml:"queue"`
+	Loss          float64       `toml:"loss"`
+	Burst         time.Duration `toml:"burst"`
+	Jitter        time.Duration `toml:"jitter"`
+	Reorder       float64       `toml:"reorder"`
+	MulticastRate unit.Rate     `toml:"multicast_rate"`
+	MulticastLoss float64       `toml:"multicast_loss"`
+}
+
+// Link joins two switches, servers or hosts.
+type Link struct {
+	Name        string    `toml:"name"`
+	Between     [2]string `toml:"between"`
+	UnicastOnly bool      `toml:"unicast_only"`
+	Shape
+}
+
+// Viewers is one viewer or several alike, each with a link of its own to a switch.
+type Viewers struct {
+	Name   string `toml:"name"`
+	Count  int    `toml:"count"`
+	Switch string `toml:"switch"`
+	// Server is the one they are pointed at; the first by default.
+	Server  string    `toml:"server"`
+	MaxRate unit.Rate `toml:"max_rate"`
+	// Each joins and leaves later than Join and Leave, by a random part of Spread.
+	Join   time.Duration `toml:"join"`
+	Leave  time.Duration `toml:"leave"`
+	Spread time.Duration `toml:"spread"`
+	Shape
+	// RateUpTo, if set, scatters the links' rates from Rate up to it.
+	RateUpTo unit.Rate `toml:"rate_up_to"`
+}
+
+// names returns what the viewers are called: a lone one keeps the plain name.
+func (v Viewers) names() []string {
+	if v.Count <= 1 {
+		return []string{v.Name}
+	}
+	names := make([]string, v.Count)
+	for i := range names {
+		names[i] = v.Name + "-" + strconv.Itoa(i+1)
+	}
+	return names
+}
+
+// Transfer is TCP cross traffic.
+type Transfer struct {
+	From  string        `toml:"from"`
+	To    string        `toml:"to"`
+	Flows int           `toml:"flows"`
+	Start time.Duration `toml:"start"`
+	Stop  time.Duration `toml:"stop"`
+}
+
+// Change alters a link, or the links of some viewers.
+type Change struct {
+	Link string `toml:"link"`
+	// It begins for each link at a random time up to Spread after At, is undone
+	// after For, and comes back with a period of Every.
+	At     time.Duration `toml:"at"`
+	Spread time.Duration `toml:"spread"`
+	For    time.Duration `toml:"for"`
+	Every  time.Duration `toml:"every"`
+
+	Rate  *unit.Rate     `toml:"rate"`
+	Delay *time.Duration `toml:"delay"`
+	Loss  *float64       `toml:"loss"`
+}
+
+func (c Change) apply(s *vnet.Shape) {
+	override(&s.Rate, c.Rate)
+	override(&s.Delay, c.Delay)
+	override(&s.Loss, c.Loss)
+}

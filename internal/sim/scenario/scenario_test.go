@@ -1,0 +1,123 @@
+package scenario
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/vnet"
+)
+
+const small = `duration = "60s"
+switches = ["sw"]
+
+[source]
+ladder = ["800k", "300k"]
+
+[[server]]
+name = "s1"
+
+[[link]]
+between = ["s1", "sw"]
+rate = "10M"
+
+[[viewers]]
+name = "v"
+count = 2
+switch = "sw"
+rate = "5M"
+`
+
+func TestBuiltinsLoad(t *testing.T) {
+	viewers := map[string]int{"thesis": 4, "thesis-ladder": 4, "lecture-hall": 300, "dorm-wifi": 50, "shared-uplink": 37, "flash-crowd": 530, "campus": 2000}
+	for _, name := range Builtins() {
+		s, err := Load(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := len(s.Lay(vnet.New(1), 1).Viewers); got != viewers[name] {
+			t.Errorf("%s has %d viewers, want %d", name, got, viewers[name])
+		}
+	}
+	if _, err := Load("theses"); !errors.Is(err, ErrUnknown) || !strings.Contains(err.Error(), "lecture-hall") {
+		t.Errorf("an unknown name gave %v", err)
+	}
+}
+
+func TestMistakesNameTheirLineAndKey(t *testing.T) {
+	const end = "rate = \"5M\"\n"
+	for _, c := range []struct{ old, with, want string }{
+		{`"60s"`, `60`, `:1: duration: "60" is not a duration`},
+		{`duration = "60s"`, ``, `: duration: give 1s to 24h`},
+		{`duration`, "version = 2\nduration", `:1: version: this rillcast reads version 1`},
+		{`"300k"`, `"800k"`, `:5: source.ladder[1]: 800 kbit/s is listed twice`},
+		{`ladder =`, "any_rate = '5M'\nladder =", `:4: source: give either`},
+		{`rate = "10M"`, `rat = "10M"`, `:12: link[0].rat: unknown key: did you mean rate?`},
+		{`rate = "10M"`, `loss = 5`, `:12: link[0].loss: 5 is not between 0 and 1`},
+		{`["s1", "sw"]`, `["s1", "ws"]`, `:11: link[0].between: no switch or server or host is called "ws"`},
+		{`name = "v"`, `name = "s1"`, `:15: viewers[0].name: "s1" is already the name of a server`},
+		{`count = 2`, `count = 0`, `:16: viewers[0].count: 0 is too few`},
+		{`count = 2`, `count = 9223372036854775807`, `:16: viewers[0].count: that makes over`},
+		{`count = 2`, "join = '9s'\nleave = '5s'", `:17: viewers[0].leave: 5s is not after join`},
+		{`switch = "sw"`, `switch = "s1"`, `:17: viewers[0].switch: "s1" is a server: name a switch`},
+		{`switch = "sw"`, ``, `:14: viewers[0].switch: missing`},
+		{"[[link]]\nbetween = [\"s1\", \"sw\"]\nrate = \"10M\"", "\n\n", `:17: viewers[0].switch: no path leads here`},
+		{end, end + "[[server]]\nname = 's2'", `:20: server[1].name: no path leads to "s2" from an origin`},
+		{end, end + "[regroup]\nmax_groups = 0", `:20: regroup.max_groups: max groups 0 is out of range`},
+		{end, end + "[[change]]\nlink = 'v'\nat = '2m'", `:21: change[0].at: 2m0s is not within`},
+		{end, end + "[[change]]\nlink = 'v'\nloss = 1\nevery = '5s'", `:22: change[0].every: a change that repeats must end`},
+	} {
+		_, err := Parse("my.toml", []byte(strings.Replace(small, c.old, c.with, 1)))
+		if err == nil || !strings.HasPrefix(err.Error(), "my.toml"+c.want) {
+			t.Errorf("with %q:\n got %v\nwant my.toml%s", c.with, err, c.want)
+		}
+	}
+}
+
+func TestChangesRepeatAndOverlap(t *testing.T) {
+	s, err := Parse("my.toml", []byte(small+`
+[[change]]
+link = "v"
+at = "10s"
+for = "5s"
+every = "20s"
+rate = "1M"
+
+[[change]]
+link = "v-1"
+at = "12s"
+for = "5s"
+loss = 0.5
+`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	net := vnet.New(1)
+	seat := s.Lay(net, 1).Viewers[0]
+	port := net.Path(seat.Server, seat.Host, true)[1]
+	for _, step := range []struct {
+		at   time.Duration
+		rate unit.Rate
+		loss float64
+	}{{9, 5e6, 0}, {11, 1e6, 0}, {13, 1e6, 0.5}, {16, 5e6, 0.5}, {18, 5e6, 0}, {31, 1e6, 0}, {36, 5e6, 0}} {
+		net.RunTo(step.at * time.Second)
+		if got := port.Shape(); got != (vnet.Shape{Rate: step.rate, Loss: step.loss}) {
+			t.Errorf("at %v: got %+v", net.Now(), got)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(small))
+	for _, name := range []string{"thesis", "dorm-wifi"} {
+		text, _ := Text(name)
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		if _, err := Parse("f.toml", text); err != nil && (strings.Contains(err.Error(), "\n") || !strings.HasPrefix(err.Error(), "f.toml")) {
+			t.Errorf("not one line that names the file: %q", err)
+		}
+	})
+}
