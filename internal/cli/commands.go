@@ -9,6 +9,7 @@ func commands() []*cobra.Command {
 		tokenCommand(),
 		settingsCommand(),
 		statusCommand(),
+		simCommand(),
 		versionCommand(),
 	}
 }

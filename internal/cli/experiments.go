@@ -1,0 +1,50 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+)
+
+// experiment is a paper's experiment that needs no scenario file.
+type experiment struct {
+	name, summary string
+	// run's result is printed as text by String, or else as a JSON object.
+	run func(seed uint64) (fmt.Stringer, error)
+}
+
+// experiments lists those that `rillcast sim NAME` runs.
+func experiments() []experiment {
+	return []experiment{}
+}
+
+func (e experiment) command() *cobra.Command {
+	var seed uint64
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   e.name,
+		Short: e.summary,
+		Args:  exactArgs(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			result, err := e.run(seed)
+			if err != nil {
+				return err
+			}
+			return printResult(cmd.OutOrStdout(), result, asJSON)
+		},
+	}
+	cmd.Flags().Uint64Var(&seed, "seed", 1, "the seed of all that is random")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	return cmd
+}
+
+// printResult writes a result as JSON or as its text, which ends in a newline.
+func printResult(w io.Writer, result fmt.Stringer, asJSON bool) error {
+	if asJSON {
+		return json.NewEncoder(w).Encode(result)
+	}
+	_, err := io.WriteString(w, result.String())
+	return err
+}
