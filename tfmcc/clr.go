@@ -1,10 +1,18 @@
 package tfmcc
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // maxHold bounds the round without increase that follows the loss of the CLR.
 // That round is long just when the CLR was drowning in its own queue.
 const maxHold = time.Second
+
+// lossyDoubling is the least time in which the rate doubles while the CLR has
+// loss. When its queue empties, R_max falls to a LAN's, and a packet per R_max
+// would refill the queue many times over before the news came back.
+const lossyDoubling = 750 * time.Millisecond
 
 // limiter is the current limiting receiver.
 type limiter struct {
@@ -53,8 +61,12 @@ func (s *Sender) follow(now Instant, r Report, rtt time.Duration) {
 		s.slowStart = true
 	}
 	switch {
-	case asked <= s.rate:
+	case asked <= s.rate && r.HaveLoss:
 		s.set(asked)
+	case asked <= s.rate:
+		// Twice what arrives is no measure of the path when the source had little
+		// to send, so it is never a reason to slow down (RFC 5348, 4.3).
+		s.set(s.rate)
 	case now >= s.holdUntil:
 		s.increase(now, asked, since)
 	}
@@ -63,9 +75,7 @@ func (s *Sender) follow(now Instant, r Report, rtt time.Duration) {
 // asked returns the rate that a report stands for.
 func (s *Sender) asked(r Report, rtt time.Duration) Rate {
 	if !r.HaveLoss {
-		// Twice what arrives is no measure of the path when the source had little
-		// to send, so it is never a reason to slow down (RFC 5348, 4.3).
-		return max(r.Rate, s.rate)
+		return r.Rate
 	}
 	rate := r.Rate
 	if !r.HaveRTT && !r.Excused {
@@ -77,7 +87,7 @@ func (s *Sender) asked(r Report, rtt time.Duration) Rate {
 // outranksCLR reports whether a receiver that asks for a rate should be CLR.
 func (s *Sender) outranksCLR(asked Rate, lossy bool) bool {
 	switch {
-	case s.clr.id == 0 || asked < s.rate:
+	case s.clr.id == 0 || lossy && asked < s.rate:
 		return true
 	case s.clr.lossy && !lossy:
 		return false
@@ -86,14 +96,24 @@ func (s *Sender) outranksCLR(asked Rate, lossy bool) bool {
 	}
 }
 
-// increase climbs toward asked: freely in slow start, and otherwise by one
-// packet per R_max for each of the CLR's round trips, however often it reports.
+// increase climbs toward asked, by one packet per R_max for each of the CLR's
+// round trips, however often it reports.
 func (s *Sender) increase(now Instant, asked Rate, since time.Duration) {
 	rtt := min(max(s.clr.rtt, minRTT), maxRTT)
-	if !s.slowStart {
-		step := s.packetPer(s.farthest.rtt) * min(Rate(since)/Rate(rtt), 1)
-		asked = min(asked, max(s.rate, s.climb.to)+step)
+	from := max(s.rate, s.climb.to)
+	limit := from + s.packetPer(s.farthest.rtt)*min(Rate(since)/Rate(rtt), 1)
+	doubled := func(every time.Duration) Rate {
+		return from * Rate(math.Exp2(min(float64(since)/float64(every), 1)))
 	}
+	switch {
+	case s.slowStart:
+		// Doubling with each round trip of a near CLR would multiply the rate by
+		// thousands before a receiver behind a bottleneck had its turn to report.
+		limit = max(limit, doubled(roundLength/2*s.feedbackDelay()))
+	case s.clr.lossy:
+		limit = min(limit, doubled(lossyDoubling))
+	}
+	asked = min(asked, limit)
 	s.climb = climb{from: s.rate, to: min(asked, s.maxRate), start: now, end: now.Add(rtt)}
 }
 

@@ -65,31 +65,27 @@ func (r *Receiver) loseBetween(now Instant, before, after packet) {
 	span := float64(after.seq - before.seq)
 	spacing := max(float64(after.sent-before.sent), 1) / span
 
-	// More events than the history holds would change nothing. A lone gap, after
-	// a longer run without loss, may fill only half of it: the path has blinked.
-	events := 2 * historyLength
+	// Only the last events of a long gap can stay in the history. A lone gap,
+	// after a longer run without loss, may fill just half: the path has blinked.
+	events := 2.0 * historyLength
 	if !r.HaveLoss() || float64(before.seq-r.history.lastLost) > span {
 		events = historyLength / 2
 	}
-	for i := 1.0; i < span && events > 0; {
-		if r.lose(now, packet{before.seq + uint64(i), before.sent + time.Duration(i*spacing)}) {
-			events--
-		}
+	perEvent := math.Floor(float64(r.rateRTT())/spacing) + 1
+	for i := max(1, span-events*perEvent); i < span && events >= 0; events-- {
+		r.lose(now, packet{before.seq + uint64(i), before.sent + time.Duration(i*spacing)})
 		eventEnd := r.history.event.sent + r.rateRTT()
 		i = max(i+1, math.Floor(float64(eventEnd-before.sent)/spacing)+1)
 	}
 	r.history.lastLost = after.seq - 1
 }
 
-// lose records one lost packet, and reports whether it opens a loss event.
-func (r *Receiver) lose(now Instant, p packet) bool {
+// lose records one lost packet.
+func (r *Receiver) lose(now Instant, p packet) {
 	switch {
 	case !r.HaveLoss():
 		r.history.seed(p, r.packetSize, r.rateRTT(), r.ReceiveRate(now))
 	case p.seq > r.history.event.seq && p.sent > r.history.event.sent+r.rateRTT():
 		r.history.open(p)
-	default:
-		return false
 	}
-	return true
 }

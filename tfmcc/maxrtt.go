@@ -21,7 +21,7 @@ type farthest struct {
 	aged Instant
 }
 
-// assume starts from a guess, which belongs to nobody.
+// assume starts from a guess, which belongs to nobody and fades fast.
 func (f *farthest) assume(now Instant, rtt time.Duration) {
 	f.aged = now
 	f.entries[0].rtt = min(rtt, maxRTT)
@@ -64,7 +64,11 @@ func (f *farthest) age(now Instant, round time.Duration) {
 	f.aged = now
 	for i := range f.entries {
 		e := &f.entries[i]
-		e.rtt = scale(e.rtt, rttDecay)
+		if e.id == 0 {
+			e.rtt /= 2
+		} else {
+			e.rtt = scale(e.rtt, rttDecay)
+		}
 	}
 	f.update()
 }

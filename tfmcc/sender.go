@@ -79,7 +79,7 @@ func (s *Sender) MaxRTT() time.Duration { return s.farthest.rtt }
 // zeros if there is none.
 func (s *Sender) CLR() (ReceiverID, time.Duration) { return s.clr.id, s.clr.rtt }
 
-// SlowStart reports whether the rate may double in a round trip, because no
+// SlowStart reports whether the rate grows exponentially, because no
 // receiver has loss.
 func (s *Sender) SlowStart() bool { return s.slowStart }
 
