@@ -9,6 +9,16 @@ export function rate(kbps) {
   return `${Math.round(kbps)}\u00a0kbit/s`;
 }
 
+/**
+ * @param {number} low in kbit/s
+ * @param {number} high
+ */
+export function rates(low, high) {
+  const [[from, fromUnit], [to, toUnit]] = [rate(low).split("\u00a0"), rate(high).split("\u00a0")];
+  if (fromUnit !== toUnit) return `${rate(low)} to ${rate(high)}`;
+  return from === to ? rate(high) : `${from}–${rate(high)}`;
+}
+
 /** @param {number} value */
 export const cov = (value) => value.toFixed(2);
 

@@ -67,13 +67,12 @@ function spread(group, topRate) {
     const box = { x: `${(100 * i) / histogramBins}%`, y: 20 - height, width: `${80 / histogramBins}%`, height };
     return n > 0 && svg("rect", { class: "value", rx: 1, ...box });
   });
-  const [low, high] = [format.rate(rates[0]), format.rate(rates[rates.length - 1])];
   return html(
     "div",
     {},
     html("p", { class: "note" }, "Viewers' rates"),
     svg("svg", { height: 23, "aria-hidden": "true" }, svg("rect", { class: "track", y: 20, width: "100%", height: 2 }), ...bars),
-    html("p", { class: "note" }, low === high ? low : `${low} to ${high}`),
+    html("p", { class: "note" }, format.rates(rates[0], rates[rates.length - 1])),
   );
 }
 
@@ -97,7 +96,7 @@ function meter(group) {
       "svg",
       { height: 23, "aria-hidden": "true" },
       svg("rect", { class: "track", y: 9, width: "100%", height: 8, rx: 4 }),
-      svg("rect", { class: group.cov > split ? "value over" : "value", y: 9, width: at(group.cov), height: 8, rx: 4 }),
+      svg("rect", { class: group.cov > split ? "cov over" : "cov", y: 9, width: at(group.cov), height: 8, rx: 4 }),
       tick(merge),
       tick(split),
     ),

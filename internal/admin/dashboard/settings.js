@@ -63,7 +63,7 @@ async function refresh() {
 function showScope(own) {
   const ofChannel = channelScope.checked;
   const relation = own ? "has settings of its own" : "follows the cluster's settings";
-  show(note, ofChannel ? `${channel} ${relation}.` : "For every channel without settings of its own.");
+  show(note, ofChannel ? `Channel ${channel} ${relation}.` : "For every channel without settings of its own.");
   show(restore, ofChannel ? "Follow the cluster" : "Restore configured");
   restore.hidden = ofChannel && !own;
 }

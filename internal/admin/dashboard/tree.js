@@ -8,9 +8,9 @@ import { most, sum } from "./model.js";
 
 const frame = find("tree", HTMLElement);
 
-const box = { width: 116, height: 44 };
-const step = { x: 214, y: 54 };
-const maxNameLength = 13;
+const box = { width: 140, height: 44 };
+const step = { x: 238, y: 54 };
+const maxNameLength = 15;
 
 /**
  * Gives each leaf a row, and puts a parent level with its first child.
@@ -59,7 +59,7 @@ function node({ name, x, y, feed }, view) {
     { class: name === view.here.name ? "here" : undefined },
     svg("title", {}, feed ? `${name}, fed by ${feed.from.name} at ${format.rate(feed.kbps)}` : name),
     svg("rect", { x, y, ...box, rx: 7 }),
-    svg("text", { class: "name", x: x + 9, y: y + 19 }, name.length > maxNameLength ? `${name.slice(0, 6)}…${name.slice(-6)}` : name),
+    svg("text", { class: "name", x: x + 9, y: y + 19 }, name.length > maxNameLength ? `${name.slice(0, 7)}…${name.slice(-7)}` : name),
     svg("text", { x: x + 9, y: y + 34 }, viewers > 0 ? `${role}, ${format.count(viewers, "viewer")}` : role),
   );
 }

@@ -1,0 +1,70 @@
+package cli
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/rillcast/rillcast/internal/admin"
+	"github.com/rillcast/rillcast/internal/admin/admintest"
+	"github.com/rillcast/rillcast/internal/status"
+)
+
+// administer runs a command against an admin port, and returns all that it printed.
+func administer(t *testing.T, addr, command string, wantExit int, wantText ...string) string {
+	t.Helper()
+	var out strings.Builder
+	if exit := Run(t.Context(), append(strings.Fields(command), "--admin", addr), nil, &out, &out); exit != wantExit {
+		t.Errorf("%s: exit status %d, want %d", command, exit, wantExit)
+	}
+	for _, text := range wantText {
+		if !strings.Contains(strings.Join(strings.Fields(out.String()), " "), text) {
+			t.Errorf("%s: no %q in\n%s", command, text, &out)
+		}
+	}
+	return out.String()
+}
+
+func TestStatusCommand(t *testing.T) {
+	addr := admintest.Serve(t, &admintest.Backend{Viewers: 2000}, admin.Options{})
+	table := administer(t, addr, "status", exitDone,
+		"Server hall at 192.0.2.251:7470, site north: sending 9000 kbit/s of 100 Mbit/s",
+		"1 239.192.1.1:7474 3 800 kbit/s 1100 kbit/s 850 kbit/s 0.27",
+		"room-1 192.0.2.2:40001 1 1500 kbit/s 830 kbit/s 2.5% 1.5 ms",
+		"and 1988 others",
+		"Tree from hall ├─ library 4500 kbit/s │ └─ annex 850 kbit/s └─ lab 3650 kbit/s",
+		"split lecture split group 1: CoV 0.52 is above 0.20")
+	t.Log(table)
+	if strings.Contains(table, "\x1b") {
+		t.Error("a viewer's name put an escape on the terminal")
+	}
+	administer(t, addr, "status --all", exitDone, "room-1999", "has no room")
+
+	var s status.Server
+	if err := json.Unmarshal([]byte(administer(t, addr, "status --json", exitDone)), &s); err != nil || len(s.Channels[0].Groups[1].Viewers) != 1997 {
+		t.Errorf("status --json lost viewers (%v)", err)
+	}
+}
+
+func TestStatusOfSomethingElse(t *testing.T) {
+	other := httptest.NewServer(http.NotFoundHandler())
+	administer(t, other.URL, "status", exitFailed, "is not a rillcast admin port")
+	other.Close()
+	administer(t, other.URL, "status", exitFailed, "no server answers", "rillcast serve")
+	administer(t, "1.2.3", "status", exitUsage, "--admin")
+}
+
+func TestSettingsCommand(t *testing.T) {
+	addr := admintest.Serve(t, &admintest.Backend{}, admin.Options{})
+	administer(t, addr, "settings lecture --split-threshold 0.05 --preview", exitDone, "CoV 0.06 is above 0.05")
+	administer(t, addr, "settings lecture", exitDone, "follows the cluster's", "split-threshold 0.2")
+	administer(t, addr, "settings lecture --split-threshold 0 --move=false --report-interval 500ms", exitDone,
+		"of its own", "split-threshold 0 ", "move false", "report-interval 0.5s")
+	administer(t, addr, "settings --policy thesis --json", exitDone, `"control_interval_s": 10`)
+	administer(t, addr, "settings lecture --reset", exitDone, "policy thesis", "move true")
+	administer(t, addr, "settings --merge-threshold 20", exitUsage, "out of range")
+	administer(t, addr, "settings --reset --policy off", exitUsage, "--reset goes alone")
+	administer(t, addr, "settings opera", exitFailed, "choose from lecture, radio")
+}
