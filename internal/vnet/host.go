@@ -41,9 +41,10 @@ type Host struct {
 	Identity machine.Identity
 
 	node
-	spins    int
-	conns    map[machine.Conn]*endpoint
-	lastConn machine.Conn
+	spins         int
+	datagramBytes int
+	conns         map[machine.Conn]*endpoint
+	lastConn      machine.Conn
 }
 
 var _ machine.Host = (*Host)(nil)
@@ -91,6 +92,9 @@ func (h *Host) Start(m machine.Machine) {
 // Running reports whether the host has a machine.
 func (h *Host) Running() bool { return h.machine != nil }
 
+// PartedFrom reports whether a partition lies between two hosts.
+func (h *Host) PartedFrom(other *Host) bool { return h.cutOff != other.cutOff }
+
 // Do calls f, which may use the host's machine, unless that has stopped.
 func (h *Host) Do(f func(now unit.Instant)) {
 	if h.Running() {
@@ -126,11 +130,18 @@ func (h *Host) stop(leaveLatency time.Duration) {
 }
 
 // SendDatagram implements machine.Host.
-func (h *Host) SendDatagram(to netip.AddrPort, b []byte) { h.net.sendDatagram(h, to, b) }
+func (h *Host) SendDatagram(to netip.AddrPort, b []byte) {
+	h.datagramBytes += len(b) + DatagramOverhead - ethernetHeader
+	h.net.sendDatagram(h, to, b)
+}
+
+// DatagramBytes returns the size of all datagrams that the host has sent, with
+// their IP and UDP headers.
+func (h *Host) DatagramBytes() int { return h.datagramBytes }
 
 func (h *Host) receive(p *packet) {
 	switch {
-	case h.poweredOff || h.cutOff != p.from.cutOff:
+	case h.poweredOff || h.PartedFrom(p.from):
 	case p.socket != nil:
 		p.socket.receive(p.segment)
 	case h.machine == nil || p.group != nil && !slices.Contains(h.joined, p.group):

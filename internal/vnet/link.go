@@ -12,11 +12,12 @@ import (
 const (
 	// DatagramOverhead is what Ethernet, IP and UDP add to a payload. Like a
 	// Linux shaper, a link counts all three against its rate.
-	DatagramOverhead = 14 + 20 + 8
+	DatagramOverhead = ethernetHeader + 20 + 8
 	// DefaultQueue is the length of a queue that was given none.
 	DefaultQueue = 100
 
-	reorderSpan = 10 * time.Millisecond
+	ethernetHeader = 14
+	reorderSpan    = 10 * time.Millisecond
 )
 
 // Shape is how one direction of a link treats packets. The zero value is a

@@ -10,8 +10,8 @@ import (
 // one segment, which shares the queues with everything else, and when it is lost
 // all behind it wait for the retransmission. The timers are Linux's.
 const (
-	segmentOverhead = 14 + 20 + 32 // Ethernet, IP, TCP with timestamps
-	messageSize     = 150          // a typical message in a TLS record
+	segmentOverhead = ethernetHeader + 20 + 32 // IP, and TCP with timestamps
+	messageSize     = 150                      // a typical message in a TLS record
 
 	firstTimeout = time.Second
 	minTimeout   = 200 * time.Millisecond
