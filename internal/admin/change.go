@@ -45,8 +45,8 @@ func parseChange(body io.Reader) (Change, error) {
 	return c, refuse(http.StatusBadRequest, `cannot read the settings (%s): send an object like {"split_threshold": 0.3}`, cause)
 }
 
-// apply returns s with the change made, if the result is valid.
-func (c Change) apply(s regroup.Settings) (regroup.Settings, error) {
+// Apply returns s with the change made, if the result is valid.
+func (c Change) Apply(s regroup.Settings) (regroup.Settings, error) {
 	if c.Policy != nil {
 		s = withPolicy(s, regroup.Policy(*c.Policy))
 	}

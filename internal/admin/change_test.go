@@ -16,11 +16,11 @@ func FuzzChange(f *testing.F) {
 		if err != nil {
 			return
 		}
-		once, err := change.apply(regroup.Defaults(regroup.Adaptive))
+		once, err := change.Apply(regroup.Defaults(regroup.Adaptive))
 		if err != nil {
 			return
 		}
-		if twice, err := change.apply(once); err != nil || twice != once {
+		if twice, err := change.Apply(once); err != nil || twice != once {
 			t.Errorf("%s gave %+v, then %+v (%v)", body, once, twice, err)
 		}
 	})

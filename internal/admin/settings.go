@@ -57,7 +57,7 @@ func (a *api) changeSettings(r *http.Request) (any, error) {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	current, _ := a.backend.Settings(channel)
-	next, err := change.apply(current)
+	next, err := change.Apply(current)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func (a *api) preview(r *http.Request) (any, error) {
 		return nil, err
 	}
 	current, _ := a.backend.Settings(scope)
-	next, err := change.apply(current)
+	next, err := change.Apply(current)
 	if err != nil {
 		return nil, err
 	}

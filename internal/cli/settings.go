@@ -38,19 +38,11 @@ Thresholds are coefficients of variation (CoV): deviation over mean.`,
 		},
 	}
 	opts.target.add(cmd)
+	addSettingsFlags(cmd)
 	flags := cmd.Flags()
-	flags.String("policy", "", "`POLICY`: adaptive, thesis or off")
-	flags.Float64("split-threshold", 0, "split a group whose viewers' rates have a `CoV` above this")
-	flags.Float64("merge-threshold", 0, "merge groups whose rates have at most this `CoV`")
-	flags.Float64("stability-threshold", 0, "call a group unstable if its own rate has a `CoV` above this")
-	flags.Duration("control-interval", 0, "time between decisions")
-	flags.Duration("report-interval", 0, "time between a viewer's reports")
-	flags.Int("max-groups", 0, "most multicast groups of a channel on one server")
-	flags.Bool("move", false, "let groups move between servers; --move=false forbids it")
 	flags.BoolVar(&opts.preview, "preview", false, "change nothing, and show what the change would do now")
 	flags.BoolVar(&opts.reset, "reset", false, "undo every live change")
 	flags.BoolVar(&opts.asJSON, "json", false, "print JSON")
-	offer(cmd, "policy", "adaptive", "thesis", "off")
 	return cmd
 }
 
@@ -80,6 +72,20 @@ func (o *settingsOptions) run(cmd *cobra.Command, channel string) error {
 		return err
 	}
 	return printAnswer(cmd, o.asJSON, settings, terminal.Settings(settings))
+}
+
+// addSettingsFlags adds the flags that changeFromFlags reads.
+func addSettingsFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.String("policy", "", "`POLICY`: adaptive, thesis or off")
+	flags.Float64("split-threshold", 0, "split a group whose viewers' rates have a `CoV` above this")
+	flags.Float64("merge-threshold", 0, "merge groups whose rates have at most this `CoV`")
+	flags.Float64("stability-threshold", 0, "call a group unstable if its own rate has a `CoV` above this")
+	flags.Duration("control-interval", 0, "time between decisions")
+	flags.Duration("report-interval", 0, "time between a viewer's reports")
+	flags.Int("max-groups", 0, "most multicast groups of a channel on one server")
+	flags.Bool("move", false, "let groups move between servers; --move=false forbids it")
+	offer(cmd, "policy", "adaptive", "thesis", "off")
 }
 
 func changeFromFlags(cmd *cobra.Command) admin.Change {

@@ -38,14 +38,25 @@ func (h *Host) Send(c machine.Conn, m signaling.Message) {
 	if e == nil || e.peer == nil {
 		return
 	}
-	if n.Recode != nil {
-		m = n.Recode(m)
+	if n.Recode {
+		m = recode(m)
 	}
 	var hold time.Duration
 	if n.OnSend != nil {
 		hold = n.OnSend(Envelope{h, e.peer.host, m})
 	}
 	e.push(item{kind: carrying, message: m, notBefore: n.now + hold})
+}
+
+func recode(m signaling.Message) signaling.Message {
+	b, err := signaling.Append(nil, m)
+	if err == nil {
+		m, err = signaling.Parse(b)
+	}
+	if err != nil {
+		panic("vnet: " + err.Error())
+	}
+	return m
 }
 
 // Close implements machine.Host.

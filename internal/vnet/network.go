@@ -33,9 +33,9 @@ type Network struct {
 	// JoinDelay is how long the switches take to act on a join, and LeaveLatency
 	// how long they go on forwarding after a leave.
 	JoinDelay, LeaveLatency time.Duration
-	// Recode, if set, replaces each control message as it is sent. It is the
-	// place for a round trip through the codec.
-	Recode func(signaling.Message) signaling.Message
+	// Recode passes control messages through the codec, and panics if one does
+	// not survive. Otherwise they travel as values.
+	Recode bool
 	// OnSend sees each control message as it is sent, and says how long to hold
 	// it back. Later messages of its connection wait behind it.
 	OnSend func(Envelope) time.Duration

@@ -15,7 +15,7 @@ const (
 
 	firstTimeout = time.Second
 	minTimeout   = 200 * time.Millisecond
-	dialTimeout  = 5 * time.Second
+	dialTimeout  = 10 * time.Second
 	keepAlive    = 15 * time.Second
 	// deadAfter is how long a peer may leave a segment unanswered.
 	deadAfter = 30 * time.Second

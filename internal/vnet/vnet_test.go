@@ -197,6 +197,7 @@ func TestMachineIsWokenByItsOwnClock(t *testing.T) {
 
 func TestConnectionIsReliableAndOrderedUnderLoss(t *testing.T) {
 	n, a, b, _ := pair(Shape{Delay: 5 * ms, Loss: 0.15, Reorder: 0.2})
+	n.Recode = true
 	n.OnSend = func(Envelope) time.Duration { return time.Duration(n.rand.IntN(50)) * ms }
 	c := a.Dial(b.Addr())
 	var want []string

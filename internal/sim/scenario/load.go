@@ -36,6 +36,14 @@ func Text(name string) ([]byte, error) {
 	return text, nil
 }
 
+// Describe returns a built-in scenario's description, without the cost of loading it.
+func Describe(name string) string {
+	text, _ := Text(name) // an unknown name has no description
+	_, rest, _ := strings.Cut(string(text), `description = "`)
+	description, _, _ := strings.Cut(rest, `"`)
+	return description
+}
+
 // Load returns the built-in scenario of that name, or else reads it as a path.
 func Load(name string) (*Scenario, error) {
 	text, unknown := Text(name)

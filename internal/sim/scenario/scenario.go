@@ -159,3 +159,33 @@ func (c Change) apply(s *vnet.Shape) {
 	override(&s.Delay, c.Delay)
 	override(&s.Loss, c.Loss)
 }
+
+// Audience returns the number of viewers.
+func (s *Scenario) Audience() int {
+	total := 0
+	for _, v := range s.Viewers {
+		total += max(v.Count, 1)
+	}
+	return total
+}
+
+// LastChange returns when the last thing happens, and whether the network is
+// static from then on.
+func (s *Scenario) LastChange() (last time.Duration, static bool) {
+	for _, server := range s.Servers {
+		last = max(last, server.Fail)
+	}
+	for _, v := range s.Viewers {
+		last = max(last, max(v.Join, v.Leave)+v.Spread)
+	}
+	for _, t := range s.Transfers {
+		last = max(last, t.Start, t.Stop)
+	}
+	for _, c := range s.Changes {
+		if c.Every > 0 {
+			return 0, false
+		}
+		last = max(last, c.At+c.Spread+c.For)
+	}
+	return last, true
+}
