@@ -1,0 +1,93 @@
+package ingest
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const (
+	maxProbeBytes = 64 << 20
+	// A reader this far behind, or ahead, has been away: it starts afresh and does not catch up.
+	maxLate  = time.Second
+	maxEarly = maxInterval + maxLeap
+)
+
+// Measure is what Probe found. Video is zero for sound alone.
+type Measure struct {
+	Video, Base media.Rendition
+}
+
+type discard struct{}
+
+func (discard) Describe(media.Description) {}
+func (discard) Publish(*media.Frame)       {}
+
+// Probe reads the first ten seconds of a stream, and measures them or says why they cannot be played.
+func Probe(r io.Reader, program int) (Measure, error) {
+	c := New(Config{Epoch: 1, Inputs: 1, Program: program}, discard{})
+	in, buf := c.inputs[0], make([]byte, 64<<10)
+	for read := 0; read < maxProbeBytes && in.track.meter.total().length < window && in.baseMeter.total().length < window; {
+		n, err := r.Read(buf)
+		c.Write(0, 0, buf[:n])
+		if read += n; errors.Is(err, io.EOF) || errors.Is(c.Err(0), ErrNotTS) && in.stats.Packets == 0 {
+			break
+		} else if err != nil {
+			return Measure{}, err
+		}
+	}
+	if err := in.err(true); err != nil && (in.previous == nil || in.scrambled) {
+		return Measure{}, err
+	}
+	c.Break(0, 0)
+	if in.previous == nil {
+		return Measure{}, errors.New("the stream has no keyframe or sound to start from: use a longer recording, or encode it again")
+	}
+	m := Measure{Base: in.baseRendition()}
+	if in.track.begun {
+		m.Video = in.rendition()
+	}
+	return m, nil
+}
+
+// Expect gives an input's measure before its first bytes, so that no frame is held back to take one.
+func (c *Channel) Expect(input int, m Measure) {
+	in := c.inputs[input]
+	if in.baseMeter.expect(m.Base); m.Video.Rate > 0 {
+		in.track.nominal = m.Video
+		in.track.meter.expect(m.Video)
+	}
+}
+
+// pace ties the timeline to the wall clock.
+type pace struct {
+	running bool
+	wall    unit.Instant
+	time    media.Ticks
+}
+
+// Due returns when an input's next bytes should be written, for it to play in real
+// time. It goes by the channel's own timeline, so inputs keep in step and loops do
+// not drift. Write a few packets at a time, and ask again.
+func (c *Channel) Due(now unit.Instant, input int) unit.Instant {
+	in := c.inputs[input]
+	if in.segment == nil || !in.segment.placed {
+		return now
+	}
+	p := &c.pace
+	due := p.wall.Add((in.clock - p.time).Duration())
+	if !p.running || now.Sub(due) > maxLate && c.leads(in) || due.Sub(now) > maxEarly.Duration() {
+		*p = pace{running: true, wall: now, time: in.clock}
+		return now
+	}
+	return due
+}
+
+// leads reports whether no input has come further. One that is behind must catch up with the rest.
+func (c *Channel) leads(in *input) bool {
+	return !slices.ContainsFunc(c.sources, func(other *input) bool { return other.clock > in.clock })
+}
