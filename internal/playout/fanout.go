@@ -1,0 +1,72 @@
+package playout
+
+import (
+	"sync"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media"
+)
+
+// Fanout is a media.Sink that feeds any number of Readers. It keeps the current
+// GOP, so that a new one has a picture at once. The zero value is ready to use,
+// from any goroutine.
+type Fanout struct {
+	mu       sync.Mutex
+	gop      backlog
+	readers  map[*Reader]struct{}
+	finished bool
+	cause    error
+}
+
+// Describe implements media.Sink.
+func (o *Fanout) Describe(media.Description) {}
+
+// Publish gives a frame to every reader. It never blocks.
+func (o *Fanout) Publish(f *media.Frame) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if f.Kind == media.Key || !o.gop.fits(f) {
+		o.gop.clear()
+	}
+	o.gop.add(time.Time{}, f)
+	for r := range o.readers {
+		r.Publish(f)
+	}
+}
+
+// NewReader returns a reader that starts at the latest key. Close it after use.
+func (o *Fanout) NewReader() *Reader {
+	r := NewReader()
+	r.onClose = func() {
+		o.mu.Lock()
+		defer o.mu.Unlock()
+		delete(o.readers, r)
+	}
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, e := range o.gop.entries {
+		r.Publish(e.frame)
+	}
+	if o.finished {
+		r.Finish(o.cause)
+	}
+	if o.readers == nil {
+		o.readers = map[*Reader]struct{}{}
+	}
+	o.readers[r] = struct{}{}
+	return r
+}
+
+// Finish finishes every reader, present and future. Only the first call counts.
+func (o *Fanout) Finish(cause error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.finished {
+		return
+	}
+	o.finished, o.cause = true, cause
+	for r := range o.readers {
+		r.Finish(cause)
+	}
+}
