@@ -1,0 +1,93 @@
+package source
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+// Config describes where one channel comes from.
+type Config struct {
+	// Specs holds one source a rendition: a file, -, or a udp, rtp, srt, http or
+	// https URL.
+	Specs []string
+	// Backups are used, in this order, while all of Specs are silent. A backup
+	// stands in for every rendition.
+	Backups []string
+	// Ladder lists further renditions, which ffmpeg makes while they are in demand.
+	Ladder []Rung
+	// FFmpeg is the program that makes them. The default is ffmpeg on the PATH.
+	FFmpeg string
+	// Program picks from a stream of several, unless a source has its own
+	// program option. Zero takes the first.
+	Program int
+	// Iface is where multicast sources are joined, unless they have their own
+	// iface option.
+	Iface string
+	// Stdin is the source "-". The default is os.Stdin.
+	Stdin io.Reader
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Rung is one rendition of a ladder.
+type Rung struct {
+	// Rate is the video's rate, without sound.
+	Rate unit.Rate
+	// Height is in pixels, and never exceeds the source's. Zero picks one that
+	// suits Rate.
+	Height int
+}
+
+const (
+	minRungRate   = 50 * unit.Kbps
+	maxRungRate   = 200 * unit.Mbps
+	minRungHeight = 64
+	maxRungHeight = 4320
+)
+
+// Check reports the mistakes in cfg that show without opening anything.
+func Check(cfg Config) error {
+	_, err := cfg.parse()
+	return err
+}
+
+// parse returns the specs of the renditions, followed by those of the backups.
+func (c Config) parse() ([]spec, error) {
+	switch renditions := len(c.Specs) + len(c.Ladder); {
+	case len(c.Specs) == 0:
+		return nil, errors.New("no source: give an MPEG-TS file, - or a URL such as udp://127.0.0.1:5000")
+	case renditions >= media.MaxTracks:
+		return nil, fmt.Errorf("%d renditions are too many: keep at most %d", renditions, media.MaxTracks-1)
+	}
+	for _, rung := range c.Ladder {
+		if rung.Rate < minRungRate || rung.Rate > maxRungRate {
+			return nil, fmt.Errorf("ladder rate %v is out of range: use %v to %v", rung.Rate, minRungRate, maxRungRate)
+		}
+		if rung.Height != 0 && (rung.Height < minRungHeight || rung.Height > maxRungHeight || rung.Height%2 != 0) {
+			return nil, fmt.Errorf("ladder height %d cannot be encoded: use an even number from %d to %d", rung.Height, minRungHeight, maxRungHeight)
+		}
+	}
+
+	var specs []spec
+	readsStdin := false
+	for _, text := range slices.Concat(c.Specs, c.Backups) {
+		s, err := parseSpec(text)
+		if err != nil {
+			return nil, err
+		}
+		if s.kind == stdinKind && readsStdin {
+			return nil, errors.New("standard input is named twice: send the other source by UDP")
+		}
+		readsStdin = readsStdin || s.kind == stdinKind
+		s.program, s.iface = cmp.Or(s.program, c.Program), cmp.Or(s.iface, c.Iface)
+		specs = append(specs, s)
+	}
+	return specs, nil
+}

@@ -1,0 +1,55 @@
+package source
+
+import (
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const (
+	// failAfter is how long a source may go without a frame before it has stopped.
+	failAfter = 1500 * time.Millisecond
+	// returnAfter is how long a better source must run before it is taken back,
+	// so that one that keeps crashing does not keep interrupting the backup.
+	returnAfter = 5 * time.Second
+)
+
+// failover chooses among sources ranked by preference: 0 is the primary.
+type failover struct {
+	active int
+	runs   []activity
+}
+
+// activity is a source's latest unbroken run of frames.
+type activity struct{ first, last unit.Instant }
+
+func (a activity) alive(now unit.Instant) bool { return a.last != 0 && now.Sub(a.last) < failAfter }
+
+// newFailover gives the primary the usual time to deliver its first frame.
+func newFailover(now unit.Instant, ranks int) failover {
+	f := failover{runs: make([]activity, ranks)}
+	f.runs[0] = activity{now, now}
+	return f
+}
+
+// heard records that a source delivered a frame.
+func (f *failover) heard(now unit.Instant, rank int) {
+	run := &f.runs[rank]
+	if !run.alive(now) {
+		run.first = now
+	}
+	run.last = now
+}
+
+// choose updates the active source, and reports whether it changed.
+func (f *failover) choose(now unit.Instant) bool {
+	urgent := !f.runs[f.active].alive(now)
+	for rank, run := range f.runs {
+		if run.alive(now) && (urgent || rank == f.active || run.last.Sub(run.first) >= returnAfter) {
+			changed := rank != f.active
+			f.active = rank
+			return changed
+		}
+	}
+	return false
+}
