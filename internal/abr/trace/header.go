@@ -3,20 +3,23 @@ package trace
 import (
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
-// columns says how to read the two cells of a sample.
+// columns says how to read the cells of a sample.
 type columns struct {
-	swapped bool
-	second  float64 // the time column's unit
-	rate    unit.Rate
+	// count is how many cells the header names, or zero if it does not tell where ours are.
+	count, timeAt, rateAt int
+	second                float64 // the time column's unit
+	rate                  unit.Rate
 }
 
 var (
 	timeName  = regexp.MustCompile(`(?i)^(t|s|ms)$|time|^sec|^milli|elapsed`)
+	rateName  = regexp.MustCompile(`(?i)rate|band|through|speed|^bw|bps|bit`)
 	timeMilli = regexp.MustCompile(`(?i)(^|[^a-z])(ms|msec|millis|milliseconds?)($|[^a-z])`)
 	rateBits  = regexp.MustCompile(`(?i)(?:^|[^a-z])([kmg]?)(?:bps|b/s|bits?)(?:$|[^a-z]|ps)`)
 	rateBytes = regexp.MustCompile(`(?i:byte)|[kKMG]B(/s|ps)`)
@@ -29,18 +32,21 @@ func isHeading(cells []string) bool {
 
 // readHeader takes the order and units from a line that names the columns, and ignores any other.
 func (c *columns) readHeader(cells []string) error {
-	if len(cells) < 2 {
+	timeAt, rateAt := slices.IndexFunc(cells, timeName.MatchString), slices.IndexFunc(cells, rateName.MatchString)
+	if len(cells) < 2 || timeAt < 0 && rateAt < 0 {
 		return nil
 	}
-	// Blanks may have parted a name from its unit, so whole lines are searched.
+	*c = columns{second: 1, rate: unit.Mbps}
 	line := strings.Join(cells, " ")
-	if !timeName.MatchString(cells[0]) && !timeName.MatchString(cells[len(cells)-1]) {
-		return nil
+	// A cell in brackets is a unit that a blank has parted from its name.
+	parted := slices.ContainsFunc(cells, func(cell string) bool { return cell[0] == '(' || cell[0] == '[' })
+	if timeAt >= 0 && rateAt >= 0 && timeAt != rateAt && !parted {
+		c.count, c.timeAt, c.rateAt = len(cells), timeAt, rateAt
+		line = cells[timeAt] + " " + cells[rateAt]
 	}
 	if rateBytes.MatchString(line) {
 		return errors.New("the header speaks of bytes: give the bandwidth in Mbit/s or kbit/s")
 	}
-	*c = columns{swapped: len(cells) == 2 && !timeName.MatchString(cells[0]), second: 1, rate: unit.Mbps}
 	if timeMilli.MatchString(line) {
 		c.second = 1e-3
 	}

@@ -32,8 +32,8 @@ type row struct {
 // Parse reads lines of seconds and Mbit/s, each rate holding until the next
 // line's time. It takes the file as editors and spreadsheets save it: in UTF-8
 // or UTF-16, parted by blanks, commas or semicolons, with decimal points or
-// commas, and with comments, a title and a header. The header may swap the
-// columns or name other units, such as ms and kbps.
+// commas, and with comments, a title and a header. The header may pick the
+// columns out of more, or name other units, such as ms and kbps.
 func Parse(file []byte) (Trace, error) {
 	var rows []row
 	layout := columns{second: 1, rate: unit.Mbps}
@@ -45,12 +45,13 @@ func Parse(file []byte) (Trace, error) {
 			if err := layout.readHeader(cells); err != nil {
 				return nil, fmt.Errorf("line %d: %w", i+1, err)
 			}
-		case len(cells) != 2:
-			return nil, fmt.Errorf("line %d: %.40q is not two numbers: %s", i+1, line, format)
-		case layout.swapped:
-			rows = append(rows, row{i + 1, cells[1], cells[0]})
-		default:
+		case len(cells) == layout.count:
+			rows = append(rows, row{i + 1, cells[layout.timeAt], cells[layout.rateAt]})
+		case len(cells) == 2 && (layout.count == 0 || len(rows) == 0):
+			layout.count = 0 // that was a title
 			rows = append(rows, row{i + 1, cells[0], cells[1]})
+		default:
+			return nil, fmt.Errorf("line %d: %.40q is not two numbers, nor what a header names: %s", i+1, line, format)
 		}
 	}
 	if len(rows) == 0 {
@@ -78,13 +79,16 @@ func lines(file []byte) []string {
 
 var (
 	quotedPair = regexp.MustCompile(`^"([^"]*)"\s*,\s*"([^"]*)"|^"([^"]*)"\s*,([^",]+)|^([^",]+),\s*"([^"]*)"`)
+	cellError  = regexp.MustCompile(`#(N/A|[A-Z/0]+[!?])["']?\s*($|[\d,;])`) // such as #DIV/0!, which is no comment
 	commaBlank = regexp.MustCompile(`,\s|\s,`)
 )
 
 // split returns a line's cells that are not empty. A comma parts cells only where nothing else does.
 func split(line string) []string {
-	line, _, _ = strings.Cut(line, "#")
-	line = strings.TrimFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == ',' })
+	if !cellError.MatchString(line) {
+		line, _, _ = strings.Cut(line, "#")
+	}
+	line = strings.TrimFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == '`' })
 	var cells []string
 	switch pair := quotedPair.FindStringSubmatch(line); {
 	case strings.ContainsAny(line, ";\t|"):

@@ -24,6 +24,8 @@ var sameTrace = map[string]string{
 	"quoted":           "\"0\",\"1,5\"\n\"0,5\",2\n",
 	"units":            "time (ms),rate (kbit/s)\n0,1500\n500,2000\n",
 	"swapped":          "mbps,seconds\n1.5,0\n2,0.5\n",
+	"more columns":     "n,time,note,kbps\n1,0,ok,1500\n2,0.5,ok,2000\n",
+	"titled":           "Bandwidth over time on a bus\n0 1.5\n0.5 2\n",
 	"Unix times":       "1700000000.25 1.5\n1700000000.75 2\n",
 	"repeated time":    "0 9\n0 1.5\n5e-1 2\n",
 }
@@ -44,6 +46,7 @@ func TestParseNamesTheFault(t *testing.T) {
 		"0 1\n2 1\n1 1\n":      "line 3: the time 1 is before",
 		"0 1\n1 fast\n":        `line 2: "fast" is not a bandwidth`,
 		"O 1\n1 1\n":           `line 1: the time "O" is not a number`,
+		"0,1\n#REF!,1\n":       "line 2",
 		"0 -1\n":               "line 1",
 		"0 NaN\n":              "line 1",
 		"0 1 2\n":              "not two numbers",
