@@ -6,6 +6,8 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
+
+	"github.com/rillcast/rillcast/internal/abr/abrsim"
 )
 
 // experiment is a paper's experiment that needs no scenario file.
@@ -17,7 +19,10 @@ type experiment struct {
 
 // experiments lists those that `rillcast sim NAME` runs.
 func experiments() []experiment {
-	return []experiment{}
+	return []experiment{
+		{"mobile-traces", "Compare diffusion prediction with its baselines on two mobile links", abrsim.MobileExperiment},
+		{"home-network", "Compare the queue controller with a fixed rate for a TV, a PC and a phone", abrsim.HomeExperiment},
+	}
 }
 
 func (e experiment) command() *cobra.Command {
