@@ -47,6 +47,7 @@ type Player struct {
 	// next.Number on are being replaced, and play if the new ones come too late.
 	waiting []Arrival
 	due     int64 // the number that plays next
+	gaveUp  bool  // on the pending request
 	started bool
 	until   unit.Instant // when the segments that have begun will have ended
 	stalled time.Duration
@@ -88,7 +89,7 @@ func (p *Player) Patience(now unit.Instant, duration time.Duration) unit.Instant
 }
 
 // GiveUp turns the pending request into one for the lowest rendition.
-func (p *Player) GiveUp() { p.next.Rung = 0 }
+func (p *Player) GiveUp() { p.next.Rung, p.gaveUp = 0, true }
 
 // Arrive takes the segment that Next asked for, and decides on the one after it.
 func (p *Player) Arrive(now unit.Instant, segment Arrival, ladder Ladder) {
@@ -110,6 +111,10 @@ func (p *Player) Arrive(now unit.Instant, segment Arrival, ladder Ladder) {
 		state.Reach = p.config.Reach + p.stalled // every stall puts the playhead further back
 	}
 	decision := p.config.Controller.Decide(state)
+	if p.gaveUp {
+		// The controller was not told of the failure, and its means still hold the old rate.
+		decision.Rung, p.gaveUp = min(decision.Rung, ladder.Fit(state.Throughput)), false
+	}
 
 	for decision.ReplaceAfter > 0 && number > p.due && p.buffer(now, number-1) >= decision.ReplaceAfter {
 		number--
