@@ -1,0 +1,122 @@
+package segment
+
+import (
+	"cmp"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media"
+)
+
+// Defaults of Limits.
+const (
+	DefaultWindow = time.Minute
+	DefaultMemory = 512 << 20
+)
+
+// linger keeps a channel open between a viewer's requests, and across a reload.
+const linger = 30 * time.Second
+
+// ErrNoChannel is wrapped by the error of a Tap on a channel that the cluster does not have.
+var ErrNoChannel = errors.New("there is no such channel")
+
+var errClosed = errors.New("the server is stopping")
+
+// Channels is where a Library gets its content. It must be safe for concurrent use.
+type Channels interface {
+	// Names lists the channels that can be tapped.
+	Names() []string
+	// Tap sends every track of a channel to sink, until untap has returned.
+	Tap(channel string, sink media.Sink) (untap func(), err error)
+}
+
+// Limits bounds what a Library keeps. A zero is the default.
+type Limits struct {
+	// Window is how far back a channel's segments reach.
+	Window time.Duration
+	// Memory is shared equally by the open channels, in bytes. It shortens their windows if it must.
+	Memory int
+}
+
+// Library taps a channel only while somebody wants its segments. It is safe for concurrent use.
+type Library struct {
+	channels Channels
+	limits   Limits
+	// count is len(open), for the stores, which are called under the tapped server's lock.
+	count atomic.Int64
+
+	mu   sync.Mutex
+	open map[string]*loan // nil once closed
+}
+
+type loan struct {
+	store *Store
+	untap func()
+	users int
+	idle  *time.Timer
+}
+
+// NewLibrary returns a library with no channel open.
+func NewLibrary(channels Channels, limits Limits) *Library {
+	limits = Limits{cmp.Or(limits.Window, DefaultWindow), cmp.Or(limits.Memory, DefaultMemory)}
+	return &Library{channels: channels, limits: limits, open: map[string]*loan{}}
+}
+
+// Names lists the channels that can be opened.
+func (l *Library) Names() []string { return l.channels.Names() }
+
+// Open returns a channel's store, which is fed until a while after the last user has called release.
+func (l *Library) Open(channel string) (store *Store, release func(), err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.open == nil {
+		return nil, nil, errClosed
+	}
+	entry := l.open[channel]
+	if entry == nil {
+		// Numbers taken from the date go on rising when a channel is opened again, as HLS requires.
+		first := time.Now().UnixMilli() / shortest.Duration().Milliseconds() % 1e9
+		entry = &loan{store: newStore(first, l.limits.Window, l.share)}
+		if entry.untap, err = l.channels.Tap(channel, entry.store); err != nil {
+			return nil, nil, err
+		}
+		entry.idle = time.AfterFunc(linger, func() { l.expire(channel, entry) })
+		l.open[channel] = entry
+		l.count.Add(1)
+	}
+	entry.users++
+	return entry.store, sync.OnceFunc(func() { l.release(entry) }), nil
+}
+
+func (l *Library) share() int { return l.limits.Memory / int(max(1, l.count.Load())) }
+
+func (l *Library) release(entry *loan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if entry.users--; l.open != nil {
+		entry.idle.Reset(linger)
+	}
+}
+
+func (l *Library) expire(channel string, entry *loan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if entry.users == 0 && l.open[channel] == entry {
+		entry.untap()
+		delete(l.open, channel)
+		l.count.Add(-1)
+	}
+}
+
+// Close ends every tap.
+func (l *Library) Close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, entry := range l.open {
+		entry.idle.Stop()
+		entry.untap()
+	}
+	l.open = nil
+}
