@@ -1,0 +1,99 @@
+package gateway
+
+import (
+	"bufio"
+	"context"
+	"net"
+	"sync"
+
+	"github.com/rillcast/rillcast/internal/auth"
+)
+
+// listener bounds the open connections, and wraps each in a conn.
+type listener struct {
+	net.Listener
+	ctx  context.Context
+	keys *auth.Keys
+	open chan struct{} // a token for each connection
+}
+
+func newListener(ctx context.Context, l net.Listener, config Config) *listener {
+	// There is room beyond MaxClients, so that the rest can be told why they are refused.
+	return &listener{Listener: l, ctx: ctx, keys: config.Keys, open: make(chan struct{}, 2*config.MaxClients+64)}
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	for {
+		raw, err := l.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		select {
+		case l.open <- struct{}{}:
+			return &conn{
+				Conn:   raw,
+				stream: sync.OnceValues(func() (net.Conn, error) { return l.greet(raw) }),
+				closed: sync.OnceFunc(func() { <-l.open }),
+			}, nil
+		default:
+			_ = raw.Close()
+		}
+	}
+}
+
+// greet lets one port serve both kinds of client: players speak plain HTTP, and
+// agents speak it inside the TLS of their control connections.
+func (l *listener) greet(raw net.Conn) (net.Conn, error) {
+	const tlsHandshake = 22
+	peeked := peekedConn{raw, bufio.NewReaderSize(raw, 16)}
+	first, err := peeked.reader.Peek(1)
+	if err != nil || first[0] != tlsHandshake {
+		return peeked, err
+	}
+	accept := auth.Insecure{}.Accept
+	if l.keys != nil {
+		accept = l.keys.Accept
+	}
+	secured, _, err := accept(l.ctx, peeked) // each request shows the token again
+	return secured, err
+}
+
+type peekedConn struct {
+	net.Conn
+	reader *bufio.Reader
+}
+
+func (c peekedConn) Read(b []byte) (int, error) { return c.reader.Read(b) }
+
+// connKey finds a request's *conn in its context.
+type connKey struct{}
+
+// conn is a client's socket. It is greeted on its first use, which the HTTP
+// server makes in the connection's own goroutine and under its read timeout.
+type conn struct {
+	net.Conn
+	stream func() (net.Conn, error)
+	closed func()
+	seated bool // it counts against MaxClients
+}
+
+func (c *conn) Read(b []byte) (int, error) {
+	stream, err := c.stream()
+	if err != nil {
+		return 0, err
+	}
+	return stream.Read(b)
+}
+
+func (c *conn) Write(b []byte) (int, error) {
+	stream, err := c.stream()
+	if err != nil {
+		return 0, err
+	}
+	return stream.Write(b)
+}
+
+func (c *conn) Close() error {
+	c.closed()
+	return c.Conn.Close()
+}

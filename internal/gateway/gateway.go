@@ -1,0 +1,105 @@
+// Package gateway serves a server's channels over HTTP, to viewers that install
+// nothing and to agents that UDP does not reach. docs/gateway.md lists its URLs.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/segment"
+)
+
+// DefaultMaxClients is the default of Config.MaxClients.
+const DefaultMaxClients = 1000
+
+const (
+	// requestTimeout is how long a client may take to say what it wants.
+	requestTimeout = 10 * time.Second
+	// sourceTimeout is how long a request waits for a channel to produce something.
+	sourceTimeout = 30 * time.Second
+	// writeTimeout is how long a client may take over one response, or one segment of a stream.
+	writeTimeout = 2 * time.Minute
+	idleTimeout  = 30 * time.Second
+)
+
+// Config describes a gateway.
+type Config struct {
+	Library *segment.Library
+	// Keys checks viewers' tokens; nil admits everyone.
+	Keys *auth.Keys
+	// MaxClients bounds the connections that have been admitted; zero is DefaultMaxClients.
+	MaxClients int
+	Log        *slog.Logger
+}
+
+type gateway struct {
+	Config
+	// seats holds a token for each admitted connection.
+	seats chan struct{}
+}
+
+// Serve answers on the listener until ctx ends, and then closes it and every connection.
+func Serve(ctx context.Context, l net.Listener, config Config) error {
+	config.MaxClients = cmp.Or(config.MaxClients, DefaultMaxClients)
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	g := &gateway{Config: config, seats: make(chan struct{}, config.MaxClients)}
+
+	var connections sync.WaitGroup
+	server := &http.Server{
+		Handler:        g.routes(),
+		ReadTimeout:    requestTimeout,
+		WriteTimeout:   sourceTimeout + writeTimeout,
+		IdleTimeout:    idleTimeout,
+		MaxHeaderBytes: 16 << 10,
+		ErrorLog:       slog.NewLogLogger(g.Log.Handler(), slog.LevelDebug),
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnContext: func(ctx context.Context, c net.Conn) context.Context {
+			return context.WithValue(ctx, connKey{}, c)
+		},
+		ConnState: func(c net.Conn, state http.ConnState) {
+			switch state {
+			case http.StateNew:
+				connections.Add(1)
+			case http.StateClosed:
+				g.unseat(c.(*conn))
+				connections.Done()
+			default:
+			}
+		},
+	}
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+	err := server.Serve(newListener(ctx, l, config))
+	_ = server.Close()
+	connections.Wait()
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+func (g *gateway) routes() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", g.admit(g.serveHome))
+	mux.Handle("GET /channels.m3u", g.admit(g.serveChannelList))
+	mux.Handle("GET /watch/{channel}", g.admit(g.serveWatch))
+	mux.Handle("GET /live/{file}", g.admit(g.serveLive))
+	mux.Handle("GET /live/{channel}/index.json", g.admit(g.withStore(serveIndex)))
+	mux.Handle("GET /live/{channel}/{track}/index.m3u8", g.admit(g.withStore(serveMediaPlaylist)))
+	mux.Handle("GET /live/{channel}/{track}/{file}", g.admit(g.withStore(serveSegment)))
+	mux.HandleFunc("GET /player/{file}", servePlayerFile)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Cache-Control", "no-store")
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("Referrer-Policy", "no-referrer") // URLs carry tokens
+		h.Set("Content-Security-Policy", "default-src 'self'; media-src 'self' blob:; img-src data:; base-uri 'none'")
+		mux.ServeHTTP(w, r)
+	})
+}

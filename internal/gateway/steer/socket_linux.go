@@ -1,0 +1,41 @@
+package steer
+
+import (
+	"net"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Socket reads a TCP connection's progress from the kernel.
+type Socket struct{ raw syscall.RawConn }
+
+// NewSocket also keeps the kernel from taking much more than it can send, so
+// that what is written next can still be chosen late.
+func NewSocket(conn net.Conn) Socket {
+	var s Socket
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		s.raw, _ = tcp.SyscallConn() // fails only for a nil connection
+		_ = s.raw.Control(func(fd uintptr) {
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, writeSize)
+		})
+	}
+	return s
+}
+
+// Progress implements part of Peer. A connection that has failed has nothing pending.
+func (s Socket) Progress() (p Progress) {
+	if s.raw == nil {
+		return p
+	}
+	_ = s.raw.Control(func(fd uintptr) {
+		info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO)
+		if err != nil || info.State != unix.BPF_TCP_ESTABLISHED {
+			return
+		}
+		p.Pending, _ = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ)
+		p.Unwanted = time.Duration(info.Rwnd_limited) * time.Microsecond
+	})
+	return p
+}

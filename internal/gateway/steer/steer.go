@@ -1,0 +1,174 @@
+// Package steer sends a channel to an ordinary player as one transport stream,
+// and picks each segment's rendition for it by diffusion prediction.
+//
+// The player says nothing, so its buffer is modelled: what it has acknowledged,
+// less the time that has passed. Each segment leaves as fast as TCP allows,
+// which is what shows the path's rate even while a low rendition is sent.
+package steer
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/abr"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/media/mux"
+	"github.com/rillcast/rillcast/internal/segment"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const (
+	// delay is how far behind the edge a player starts, if the store reaches that far.
+	delay     = 6 * time.Second
+	writeSize = 16 << 10
+	// silence is how long a stream outlasts its source, or a player that takes nothing.
+	silence = 2 * time.Minute
+)
+
+var errStuck = errors.New("the player has stopped reading")
+
+// Peer is the connection to a player.
+type Peer interface {
+	io.Writer
+	Progress() Progress
+}
+
+// Progress is how far a connection has got.
+type Progress struct {
+	// Pending counts the bytes written and not yet acknowledged.
+	Pending int
+	// Unwanted is the total time for which the peer's receive window has held the sender back.
+	Unwanted time.Duration
+}
+
+// stream is one player's.
+type stream struct {
+	store *segment.Store
+	peer  Peer
+	limit unit.Rate
+	log   *slog.Logger
+	start time.Time
+
+	splice segment.Splice
+	muxer  *mux.Muxer
+	buffer []byte
+
+	// The rest is the model of the player, and begins afresh with each join.
+	player     *abr.Player
+	controller *controller
+	reach      time.Duration
+	recent     []unit.Rate // of the last few segments
+}
+
+// Send streams renditions of up to limit, until ctx ends or the peer or the source has gone.
+func Send(ctx context.Context, store *segment.Store, peer Peer, limit unit.Rate, log *slog.Logger) error {
+	s := &stream{store: store, peer: peer, limit: limit, log: log, start: time.Now(), muxer: mux.New()}
+	for ctx.Err() == nil {
+		x, err := s.await(ctx)
+		if err == nil {
+			err = s.sendNext(ctx, x)
+		}
+		if err != nil && ctx.Err() == nil {
+			return err
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (s *stream) now() unit.Instant { return unit.Instant(time.Since(s.start)) }
+
+// await returns an index that lists the segment to send next.
+func (s *stream) await(ctx context.Context) (segment.Index, error) {
+	ctx, cancel := context.WithTimeout(ctx, silence)
+	defer cancel()
+	return s.store.Await(ctx, func(x segment.Index) bool {
+		if s.player != nil && !x.Lost(s.player.Next().Number, s.reach) {
+			return s.player.Next().Number <= x.Last()
+		}
+		first, ok := x.Start(delay)
+		if ok {
+			s.reach, s.recent, s.controller = x.Behind(first), nil, newController()
+			s.player = abr.NewPlayer(abr.PlayerConfig{Controller: s.controller, First: abr.Request{Number: first}, Reach: s.reach})
+		}
+		return ok
+	})
+}
+
+func (s *stream) sendNext(ctx context.Context, x segment.Index) error {
+	next, ladder := s.player.Next(), x.Ladder(s.limit)
+	rung := min(next.Rung, len(ladder)-1)
+	seg, err := s.store.Segment(x.Renditions[rung].Track, next.Number)
+	if err != nil {
+		s.player = nil // the window has moved on since the index was read
+		return nil
+	}
+	s.recent = append(s.recent[max(0, len(s.recent)-2):], ladder[rung])
+	t := transfer{
+		began: s.now(), before: s.peer.Progress(),
+		keepingUp: x.Behind(next.Number) <= s.reach+2*seg.Duration,
+	}
+	if err := s.write(seg, &t); err != nil {
+		return err
+	}
+	if err := s.drain(ctx); err != nil {
+		return err
+	}
+	s.controller.sated = s.sated(t)
+	took := s.now().Sub(t.began)
+	s.player.Arrive(s.now(), abr.Arrival{Number: next.Number, Rung: rung, Duration: seg.Duration, Size: t.written, Took: took}, ladder)
+	if chosen := s.player.Next().Rung; chosen != rung {
+		s.log.Debug("HTTP stream changes rendition", "from_kbps", ladder[rung].Kbps(), "to_kbps", ladder[chosen].Kbps(),
+			"acknowledged_kbps", unit.RateOf(t.written, took).Kbps(), "behind_s", x.Behind(next.Number).Seconds())
+	}
+	return nil
+}
+
+// transfer is the sending of one segment.
+type transfer struct {
+	began  unit.Instant
+	before Progress
+	// keepingUp is set if the player is no further behind the edge than when it began.
+	keepingUp bool
+	written   int
+}
+
+// write sends a segment. If that takes so long that the player would run dry,
+// it leaves out the remaining pictures and keeps the sound.
+func (s *stream) write(seg *segment.Segment, t *transfer) error {
+	patience, cut := s.player.Patience(t.began, seg.Duration), false
+	for i, f := range seg.Frames {
+		if (!cut || f.Track == media.Base) && s.splice.Admit(f) {
+			s.buffer = s.muxer.Append(s.buffer, f)
+		}
+		if len(s.buffer) < writeSize && i < len(seg.Frames)-1 {
+			continue
+		}
+		if _, err := s.peer.Write(s.buffer); err != nil {
+			return err
+		}
+		t.written, s.buffer = t.written+len(s.buffer), s.buffer[:0]
+		cut = cut || s.now() > patience && !s.sated(*t)
+	}
+	return nil
+}
+
+// drain waits until the peer has acknowledged all but the last packet or two,
+// whose acknowledgement it may delay.
+func (s *stream) drain(ctx context.Context) error {
+	const lastPackets = 3000
+	for began := time.Now(); s.peer.Progress().Pending > lastPackets; {
+		waited := time.Since(began)
+		if waited > silence {
+			return errStuck
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(min(time.Millisecond+waited/4, 100*time.Millisecond)):
+		}
+	}
+	return nil
+}

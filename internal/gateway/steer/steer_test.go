@@ -1,0 +1,163 @@
+package steer
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media/mpegts"
+	"github.com/rillcast/rillcast/internal/media/payload"
+	"github.com/rillcast/rillcast/internal/segment"
+	"github.com/rillcast/rillcast/internal/segment/segmenttest"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const frameTime = time.Second / segmenttest.FrameRate
+
+// picture is one that reached the player.
+type picture struct {
+	at   time.Duration
+	size int
+}
+
+// path is a Peer in virtual time: a socket buffer, a link and a player.
+type path struct {
+	start time.Time
+	rate  func(at time.Duration) unit.Rate
+	// swallows is the size of the sender's socket buffer.
+	swallows int
+	// holds, if positive, is how far ahead of its playhead the player reads.
+	holds time.Duration
+
+	inFlight []picture     // the writes, by when they are acknowledged
+	free     time.Duration // when the link has carried them all
+	unwanted time.Duration
+
+	pictures       []picture
+	heard          int           // frames of sound
+	until, stalled time.Duration // when the player runs dry, and for how long it has
+}
+
+func (p *path) Write(b []byte) (int, error) {
+	for p.Progress().Pending > p.swallows {
+		time.Sleep(time.Millisecond)
+	}
+	p.free = max(p.free, time.Since(p.start))
+	if wanted := p.until - p.holds; p.holds > 0 && wanted > p.free {
+		p.unwanted, p.free = p.unwanted+wanted-p.free, wanted
+	}
+	p.free += p.rate(p.free).TimeFor(len(b))
+	p.inFlight = append(p.inFlight, picture{p.free, len(b)})
+	for packet := range slices.Chunk(b, mpegts.PacketSize) {
+		switch pid, first := (*mpegts.Packet)(packet).PID(), packet[1]&0x40 != 0; {
+		case pid == payload.VideoPID && first:
+			p.pictures = append(p.pictures, picture{at: p.free})
+		case pid == payload.VideoPID && len(p.pictures) > 0:
+			p.pictures[len(p.pictures)-1].size += len(packet)
+		case pid == payload.VideoPID+1:
+			if p.heard++; p.heard > 1 {
+				p.stalled += max(0, p.free-p.until)
+			}
+			p.until = max(p.until, p.free) + frameTime
+		}
+	}
+	return len(b), nil
+}
+
+func (p *path) Progress() Progress {
+	p.inFlight = slices.DeleteFunc(p.inFlight, func(w picture) bool { return w.at <= time.Since(p.start) })
+	progress := Progress{Unwanted: p.unwanted}
+	for _, w := range p.inFlight {
+		progress.Pending += w.size
+	}
+	return progress
+}
+
+// rungs returns the lowest and highest rung among the pictures that came in a span of seconds.
+func (p *path) rungs(from, to time.Duration) (low, high int) {
+	low, high = len(segmenttest.Ladder), -1
+	for _, picture := range p.pictures {
+		if picture.at >= from*time.Second && picture.at < to*time.Second {
+			rung := slices.IndexFunc(segmenttest.Ladder, func(r unit.Rate) bool { return r*1.2 > unit.RateOf(picture.size, frameTime) })
+			low, high = min(low, rung), max(high, rung)
+		}
+	}
+	return low, high
+}
+
+func (p *path) wantRungs(t *testing.T, from, to time.Duration, wantLow, wantHigh int) {
+	t.Helper()
+	if low, high := p.rungs(from, to); high < 0 || low < wantLow || high > wantHigh {
+		t.Errorf("rungs %d to %d from %d s to %d s, want %d to %d", low, high, from, to, wantLow, wantHigh)
+	}
+}
+
+func (p *path) play(t *testing.T, limit unit.Rate, d time.Duration) {
+	synctest.Test(t, func(t *testing.T) {
+		library := segment.NewLibrary(segmenttest.New("tv"), segment.Limits{Window: 30 * time.Second})
+		defer library.Close()
+		store, _, _ := library.Open("tv")
+		ctx, cancel := context.WithTimeout(t.Context(), d)
+		defer cancel()
+		p.start = time.Now()
+		if err := Send(ctx, store, p, limit, slog.New(slog.DiscardHandler)); ctx.Err() == nil {
+			t.Fatal(err)
+		}
+	})
+}
+
+// dip is a fast link that has the given rate from 15 s to 35 s.
+func dip(rate unit.Rate) func(time.Duration) unit.Rate {
+	return func(at time.Duration) unit.Rate {
+		if at >= 15*time.Second && at < 35*time.Second {
+			return rate
+		}
+		return 100 * unit.Mbps
+	}
+}
+
+func TestStepsDownWithoutAStallAndUpAgain(t *testing.T) {
+	for rate, fits := range map[unit.Rate]int{2400 * unit.Kbps: 2, 1200 * unit.Kbps: 1, 600 * unit.Kbps: 0} {
+		p := &path{rate: dip(rate), swallows: 2 * writeSize}
+		p.play(t, unit.Unlimited, 50*time.Second)
+		p.wantRungs(t, 8, 15, 3, 3)
+		p.wantRungs(t, 20, 35, 0, fits)
+		p.wantRungs(t, 30, 35, fits, fits)
+		p.wantRungs(t, 45, 50, 3, 3)
+		if lost := p.heard - len(p.pictures); p.stalled > 0 || lost > segmenttest.FrameRate || fits > 1 && lost > 0 {
+			t.Errorf("%v: stalled for %v, and lost %d pictures", rate, p.stalled, lost)
+		}
+	}
+}
+
+func TestIsNotFooledByTheSocketBuffer(t *testing.T) {
+	p := &path{rate: func(time.Duration) unit.Rate { return 1200 * unit.Kbps }, swallows: 64 << 20}
+	p.play(t, unit.Unlimited, 20*time.Second)
+	p.wantRungs(t, 10, 20, 1, 1)
+}
+
+func TestAPlayerThatReadsAsItPlaysKeepsItsRendition(t *testing.T) {
+	p := &path{rate: dip(100 * unit.Mbps), swallows: 2 * writeSize, holds: 2 * time.Second}
+	p.play(t, unit.Unlimited, 30*time.Second)
+	p.wantRungs(t, 15, 30, 3, 3)
+	if lost := p.heard - len(p.pictures); p.stalled > 0 || lost > 0 {
+		t.Errorf("stalled for %v, and lost %d pictures", p.stalled, lost)
+	}
+}
+
+func TestAPausedPlayerResumesLive(t *testing.T) {
+	p := &path{swallows: 2 * writeSize, rate: func(at time.Duration) unit.Rate {
+		if at >= 10*time.Second && at < 11*time.Second {
+			return 2 * unit.Kbps // one write then takes over a minute
+		}
+		return 100 * unit.Mbps
+	}}
+	p.play(t, unit.Mbps, 100*time.Second)
+	p.wantRungs(t, 95, 100, 1, 1)
+	if heard := time.Duration(p.heard) * frameTime; heard > 50*time.Second {
+		t.Errorf("%v of the programme was sent, so the pause was not skipped", heard)
+	}
+}
