@@ -61,6 +61,10 @@ async function restart() {
     if (session !== mine) return;
     if (error instanceof Final) {
       tell(error.message);
+      video.pause();
+      video.hidden = live.hidden = true;
+      show("#quality", "");
+      session = undefined;
       return;
     }
     const reason = video.error?.message || (error instanceof Error ? error.message : String(error));
