@@ -52,6 +52,8 @@ type Join struct {
 	Transport string `msgpack:"transport,omitempty"`
 	// Resume is how far the viewer got on another server.
 	Resume Position `msgpack:"resume,omitempty"`
+	// Served says that another server goes on sending until this one takes over.
+	Served bool `msgpack:"served,omitempty"`
 	// Ticket, from ProbeJoin, asks for a place in a test group.
 	Ticket uint64 `msgpack:"ticket,omitempty"`
 	// Relay is the name of a server that joins to pass the channel on. It takes

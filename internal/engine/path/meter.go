@@ -1,0 +1,106 @@
+package path
+
+import (
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const (
+	windowSlots = 5
+
+	// deepQueue is more than a keyframe's burst or ordinary TCP traffic leaves standing.
+	deepQueue = 250 * time.Millisecond
+	// heavyLoss is more than repair could make good.
+	heavyLoss = 0.25
+)
+
+// Meter follows one group. Its owner calls Roll about every 100 ms.
+type Meter struct {
+	started bool
+	next    uint64
+
+	open  tally
+	slots [windowSlots]tally
+	total tally
+}
+
+// tally counts the packets of a span of time.
+type tally struct {
+	start                unit.Instant
+	bytes, packets, lost int
+	least                time.Duration
+}
+
+func (t *tally) add(other tally) {
+	if t.packets == 0 || other.packets > 0 && other.least < t.least {
+		t.least = other.least
+	}
+	t.bytes, t.packets, t.lost = t.bytes+other.bytes, t.packets+other.packets, t.lost+other.lost
+}
+
+func (t *tally) loss() float64 { return max(float64(t.lost), 0) / float64(max(t.lost+t.packets, 1)) }
+
+// Add takes a packet, and returns how many were skipped before it.
+func (m *Meter) Add(now unit.Instant, seq uint64, size int, queueing time.Duration) (skipped int) {
+	if !m.started {
+		m.started, m.next = true, seq
+		m.open.start, m.total.start = now, now
+	}
+	lost := -1 // a late packet takes its loss back
+	if seq >= m.next {
+		skipped = int(min(seq-m.next, 1<<20))
+		lost, m.next = skipped, seq+1
+	}
+	m.open.add(tally{bytes: size, packets: 1, lost: lost, least: queueing})
+	return skipped
+}
+
+// Window is the path over the last half second.
+type Window struct {
+	Received unit.Rate
+	Loss     float64
+	// Standing is the queue that never emptied.
+	Standing time.Duration
+	// Overrun says that clearly more is sent than gets through, so that Received
+	// is the path's capacity.
+	Overrun bool
+}
+
+// Roll closes a slot, and returns the window that ends with it.
+func (m *Meter) Roll(now unit.Instant) Window {
+	if !m.started {
+		return Window{}
+	}
+	copy(m.slots[:], m.slots[1:])
+	m.slots[windowSlots-1] = m.open
+	m.total.add(m.open)
+	m.open = tally{start: now}
+
+	oldest, newest := m.slots[0], m.slots[windowSlots-1]
+	var sum tally
+	for _, slot := range m.slots {
+		sum.add(slot)
+	}
+	if oldest.start == 0 || sum.packets == 0 {
+		return Window{}
+	}
+	span := now.Sub(oldest.start)
+	w := Window{Received: unit.RateOf(sum.bytes, span), Loss: sum.loss(), Standing: sum.least}
+	// A queue that is deep but steady is someone else's, and no reason to yield
+	// more than TFMCC would.
+	growing := oldest.packets > 0 && newest.least-oldest.least > span/12
+	// Loss in every slot tells a policer from a radio's short fade.
+	losing := oldest.lost > 0 && newest.lost > 0 && sum.lost >= 8
+	w.Overrun = w.Standing > deepQueue && (growing || losing && w.Loss > heavyLoss/3) || losing && w.Loss > heavyLoss
+	return w
+}
+
+// Interval returns the rate and the loss since it was last called with restart set.
+func (m *Meter) Interval(restart bool) (unit.Rate, float64) {
+	t := m.total
+	if restart {
+		m.total = tally{start: m.open.start}
+	}
+	return unit.RateOf(t.bytes, m.open.start.Sub(t.start)), t.loss()
+}

@@ -1,0 +1,65 @@
+package playout
+
+import (
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+// skewWait is how long a picture of the old rendition waits for the new group
+// to come level, in case that has a key in its place.
+const skewWait = time.Second
+
+// handOver makes the rival the lead if that can be done without a gap, or if
+// the lead is no longer any better. It reports whether the lane must hold still.
+func (l *lane) handOver(now unit.Instant, patience time.Duration) (hold bool) {
+	if !l.rival.heard {
+		return false
+	}
+	head, prev := l.head(l.lead.feed)
+	if !l.started {
+		// The lead has the present GOP for us, if it has anything.
+		if head == nil && now.Sub(l.rival.since) > patience {
+			l.promote()
+		}
+		return false
+	}
+
+	if l.rival.latest.Track == l.last.Track {
+		level := l.rival.before.Track != l.last.Track || l.rival.before.Since(l.last) <= 0
+		leadStrays := head != nil && prev.Since(l.last) <= 0 && head.frame.Name != l.last.Plus(1)
+		leadStalls := head == nil && now.Sub(max(l.rival.since, l.lead.spoke)) > patience/2
+		if level || leadStrays || leadStalls {
+			l.promote()
+		}
+		return false
+	}
+
+	key := l.rivalKey()
+	switch {
+	case key == nil:
+		return head != nil && head.frame.Time > l.rival.latestTime && now.Sub(head.opened) < skewWait
+	case head != nil && head.frame.Time >= key.frame.Time, head == nil && now.Sub(key.opened) > patience:
+		before, _ := key.prev(l.rival.feed)
+		l.promote()
+		l.moveTo(before, key.frame.Time-1)
+	}
+	return false
+}
+
+func (l *lane) rivalKey() *assembly {
+	for _, a := range l.pending {
+		if _, sent := a.prev(l.rival.feed); sent && a.frame.Kind == media.Key {
+			return a
+		}
+	}
+	return nil
+}
+
+func (l *lane) promote() {
+	l.lead, l.rival = l.rival, voice{}
+	for _, a := range l.pending {
+		a.askAt = 0
+	}
+}

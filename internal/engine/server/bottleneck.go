@@ -1,0 +1,103 @@
+package server
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+// A server is seldom told how fast its uplink is, and never where its groups'
+// paths meet. It learns that two groups share a bottleneck from the round trip
+// of one's limiting receiver, which lengthens when the other is sent more.
+
+const (
+	// feltQueue is the growth of a queue by which a burst counts as felt.
+	feltQueue = 20 * time.Millisecond
+	// harmfulQueue is the standing growth at which a step up is taken back, if
+	// it was taken within blameTime.
+	harmfulQueue = 60 * time.Millisecond
+	blameTime    = 8 * time.Second
+	delaySlot    = 300 * time.Millisecond
+)
+
+// delay is how much longer than its least a member's round trip is.
+type delay struct {
+	leastRTT time.Duration
+	// latest is of one sample, standing the least of a slot, and usual the
+	// standing queue over some seconds.
+	latest, standing, usual time.Duration
+	slotLeast               time.Duration
+	slotEnd                 unit.Instant
+}
+
+func (d *delay) measureLeast(rtt time.Duration) {
+	if rtt > 0 && (d.leastRTT == 0 || rtt < d.leastRTT) {
+		d.leastRTT = rtt
+	}
+}
+
+func (d *delay) measure(now unit.Instant, rtt time.Duration) {
+	if rtt <= 0 {
+		return
+	}
+	d.measureLeast(rtt)
+	d.latest = rtt - d.leastRTT
+	d.slotLeast = min(d.slotLeast, d.latest)
+	if now < d.slotEnd {
+		return
+	}
+	if d.standing = d.slotLeast; now.Sub(d.slotEnd) > delaySlot {
+		d.standing, d.usual = d.latest, d.latest // too few samples to tell what is new
+	}
+	d.usual += (d.standing - d.usual) / 16
+	d.slotLeast, d.slotEnd = d.latest, now.Add(delaySlot)
+}
+
+// limiterDelay returns the delay of the member whose reports come often enough
+// to follow it, or nil.
+func (g *group) limiterDelay(now unit.Instant) *delay {
+	id, _ := g.sender.CLR()
+	m := g.ch.s.sessions[signaling.Flow(id)]
+	if m == nil || m.group != g || g.relay || now.Sub(m.slotEnd) > delaySlot {
+		return nil
+	}
+	return &m.delay
+}
+
+// feltElsewhere reports whether a group faster than g has a queue that is new.
+func (s *Server) feltElsewhere(now unit.Instant, g *group) bool {
+	for _, other := range g.ch.groups {
+		if d := other.limiterDelay(now); d != nil && other.level > g.level && d.latest-d.usual > feltQueue {
+			return true
+		}
+	}
+	return false
+}
+
+// guardUplink takes back a split or a step up that is costing a faster group its path.
+func (s *Server) guardUplink(now unit.Instant) {
+	for _, victim := range s.groups {
+		d := victim.limiterDelay(now)
+		if d == nil || !victim.regroupable() || d.standing-d.usual < harmfulQueue {
+			continue
+		}
+		for _, g := range s.groups {
+			recent := now.Sub(g.grewAt) < blameTime && now >= g.riseAt
+			if !recent || !g.regroupable() || !g.ch.adaptive() || g.elastic() || g.level >= victim.level || g.level <= g.lowest {
+				continue
+			}
+			lower := g.rungs().Fit(g.level * fallMargin)
+			g.event(now, status.Event{
+				Kind: status.Notice, Other: victim.id, Viewers: len(g.members), RatesKbps: kbps(g.level, lower),
+				Text: fmt.Sprintf("group %d shares a bottleneck with group %d, whose queue grew by %v", g.id, victim.id, (d.standing - d.usual).Round(time.Millisecond)),
+			})
+			for _, m := range g.members {
+				m.lower(now, lower*probeMargin)
+			}
+			g.review(now)
+		}
+	}
+}

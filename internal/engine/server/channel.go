@@ -1,0 +1,249 @@
+package server
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/adjust"
+	"github.com/rillcast/rillcast/internal/engine/store"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+// flowingTime is how long after its last frame a track counts as flowing. It
+// allows for one that is thinned to its keys.
+const flowingTime = 2500 * time.Millisecond
+
+// channel is one programme on this server.
+type channel struct {
+	s    *Server
+	name string
+	// origin is set if the server has the source. Otherwise upstream fetches the
+	// channel, for as long as anybody wants it.
+	origin   bool
+	upstream *upstream
+	fill     unit.Rate
+
+	description media.Description
+	ladder
+	epoch       media.Epoch
+	store       store.Store
+	lastFrameAt unit.Instant
+	adjuster    adjust.Adjuster
+
+	groups  []*group
+	members []*member
+	// unplaced are the members that have yet to be given their lasting group.
+	unplaced []*member
+	taps     []*tap
+	demand   media.TrackSet
+
+	// override replaces the server's settings.
+	override *regroup.Settings
+	scout    regroup.Scout
+	decideAt unit.Instant
+	// alarmed is set while the channel waits to learn how many viewers share a
+	// collapse. Until decideAt, no group yields to it.
+	alarmed bool
+	// offered is what the peers were last told.
+	offered signaling.Offer
+}
+
+// tap is a local consumer of a channel's frames.
+type tap struct {
+	tracks media.TrackSet
+	sink   media.Sink
+}
+
+func (s *Server) findChannel(name string) (int, bool) {
+	return slices.BinarySearchFunc(s.channels, name, func(ch *channel, name string) int { return cmp.Compare(ch.name, name) })
+}
+
+// channel returns the channel of that name, or nil.
+func (s *Server) channel(name string) *channel {
+	if i, ok := s.findChannel(name); ok {
+		return s.channels[i]
+	}
+	return nil
+}
+
+func (s *Server) ensureChannel(now unit.Instant, name string) *channel {
+	i, ok := s.findChannel(name)
+	if !ok {
+		ch := &channel{s: s, name: name, adjuster: adjust.Thinner{}}
+		ch.decideAt = now.Add(ch.settings().ControlInterval)
+		s.channels = slices.Insert(s.channels, i, ch)
+	}
+	return s.channels[i]
+}
+
+// AddSource makes the server an origin of a channel. Viewers may join before
+// the source has begun.
+func (s *Server) AddSource(now unit.Instant, name string, options SourceOptions) {
+	ch := s.ensureChannel(now, name)
+	ch.origin, ch.fill, ch.demand = true, options.Fill, 0
+	ch.unsubscribe(now)
+	s.sendCatalogue(now)
+}
+
+// RemoveSource undoes AddSource. The viewers stay if a peer has the channel.
+func (s *Server) RemoveSource(now unit.Instant, name string) {
+	ch := s.channel(name)
+	if ch == nil || !ch.origin {
+		return
+	}
+	ch.origin = false
+	s.sendCatalogue(now)
+	if !ch.known() {
+		for _, m := range slices.Clone(ch.members) {
+			s.dismiss(now, m, &signaling.Refuse{Reason: fmt.Sprintf("channel %q has been removed", name), Retry: true})
+		}
+	}
+}
+
+// Describe says what a source consists of.
+func (s *Server) Describe(now unit.Instant, name string, d media.Description) {
+	if ch := s.channel(name); ch != nil && ch.origin {
+		ch.describe(now, d)
+	}
+}
+
+// Publish takes a source's next frame.
+func (s *Server) Publish(now unit.Instant, name string, f *media.Frame) {
+	if ch := s.channel(name); ch != nil && ch.origin {
+		ch.publish(now, f)
+	}
+}
+
+// Tap hands a channel's base track and the given renditions to sink, from their
+// present GOPs on, and fetches the channel if need be. The sink must not call the Server.
+func (s *Server) Tap(now unit.Instant, name string, tracks media.TrackSet, sink media.Sink) (untap func(unit.Instant), err error) {
+	ch := s.channel(name)
+	if ch == nil || !ch.known() {
+		return nil, s.unknownChannel(name, nil)
+	}
+	t := &tap{tracks, sink}
+	ch.taps = append(ch.taps, t)
+	if ch.epoch != 0 {
+		ch.describeTo(t)
+		ch.replay(now, t)
+	}
+	ch.updateDemand(now)
+	return func(unit.Instant) { ch.taps = slices.DeleteFunc(ch.taps, func(other *tap) bool { return other == t }) }, nil
+}
+
+func (ch *channel) describeTo(t *tap) {
+	d := ch.description
+	d.Epoch = ch.epoch
+	t.sink.Describe(d)
+}
+
+// replay sends a tap the present GOPs and their sound, in the order they came.
+func (ch *channel) replay(now unit.Instant, t *tap) {
+	var keys, entries []store.Entry
+	for track := range t.tracks.With(media.Base).All() {
+		if key, ok := ch.store.LatestKey(track); ok && ch.flowing(now, track) {
+			keys = append(keys, key)
+		}
+	}
+	if len(keys) == 0 {
+		return
+	}
+	var cursors []media.Name
+	for _, key := range keys {
+		cursors = append(cursors, key.Plus(-1))
+	}
+	earliest := slices.MinFunc(keys, func(a, b store.Entry) int { return cmp.Compare(a.Time, b.Time) })
+	if before, ok := ch.store.BaseBefore(earliest.Time); ok && keys[0].Track != media.Base {
+		cursors = append(cursors, before)
+	}
+	for _, cursor := range cursors {
+		for e, ok := ch.store.After(cursor); ok; e, ok = ch.store.After(e.Name) {
+			e.Arrived = max(e.Arrived, earliest.Arrived) // sound must not come ahead of every key
+			entries = append(entries, e)
+		}
+	}
+	slices.SortStableFunc(entries, func(a, b store.Entry) int { return cmp.Compare(a.Arrived, b.Arrived) })
+	for _, e := range entries {
+		t.sink.Publish(e.Frame)
+	}
+}
+
+func (ch *channel) describe(now unit.Instant, d media.Description) {
+	d.Renditions = slices.DeleteFunc(slices.Clone(d.Renditions), func(r media.Rendition) bool {
+		return r.Track == media.Base || r.Track >= media.MaxTracks
+	})
+	ch.description = d
+	if before := ch.rungs; ch.ladder.update(d, ch.s.stride) {
+		ch.reladder(now, before)
+	}
+	if d.Epoch == ch.epoch {
+		for _, t := range ch.taps {
+			ch.describeTo(t)
+		}
+	}
+}
+
+func (ch *channel) publish(now unit.Instant, f *media.Frame) {
+	if f.Epoch != ch.epoch {
+		ch.epoch, ch.store = f.Epoch, store.Store{}
+		for _, g := range ch.groups {
+			g.restart(now)
+		}
+		for _, t := range ch.taps {
+			ch.describeTo(t)
+		}
+	}
+	if !ch.store.Add(now, f) {
+		return
+	}
+	ch.lastFrameAt = now
+	for _, g := range ch.groups {
+		g.nudge(now)
+	}
+	for _, t := range ch.taps {
+		if f.Track == media.Base || t.tracks.Has(f.Track) {
+			t.sink.Publish(f)
+		}
+	}
+	if f.Kind == media.Key && len(ch.unplaced) > 0 {
+		ch.placeWaiting(now)
+	}
+}
+
+func (ch *channel) live(now unit.Instant) bool {
+	return ch.epoch != 0 && now.Sub(ch.lastFrameAt) < flowingTime
+}
+
+func (ch *channel) flowing(now unit.Instant, track media.Track) bool {
+	e, ok := ch.store.Latest(track)
+	return ok && now.Sub(e.Arrived) < flowingTime
+}
+
+// ready reports whether there is anything to send a group.
+func (ch *channel) ready() bool { return ch.epoch != 0 && len(ch.rungs) > 0 }
+
+// known reports whether any server has a source for the channel.
+func (ch *channel) known() bool { return ch.origin || len(ch.s.originsOf(ch.name)) > 0 }
+
+func (ch *channel) housekeep(now unit.Instant) {
+	ch.groups = slices.DeleteFunc(ch.groups, func(g *group) bool { return g.ended })
+	ch.placeWaiting(now)
+	if now >= ch.decideAt {
+		ch.decide(now)
+	}
+	ch.updateDemand(now)
+	if ch.s.ticks%10 != 0 {
+		return
+	}
+	ch.store.Expire(now)
+	for _, m := range slices.Clone(ch.members) {
+		m.watch(now)
+	}
+	ch.gatherRelays(now)
+	ch.handOver(now)
+}

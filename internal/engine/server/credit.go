@@ -1,0 +1,152 @@
+package server
+
+import (
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+const (
+	// relapseTime is how soon after a step up a step down counts as its failure.
+	relapseTime = 30 * time.Second
+	// forgiveTime is how long failures are held against a member.
+	forgiveTime = 15 * time.Minute
+	// After a step down a member rests for firstBan; after a relapse, for
+	// relapseBan doubled with each, up to longestBan.
+	firstBan, relapseBan, longestBan = 3 * time.Second, 5 * time.Second, 10 * time.Minute
+	// steadyMargin is by how much a TCP-friendly rate must exceed a rung to earn it.
+	steadyMargin = 1.2
+)
+
+// credit is what a member's path is believed to carry. The ceiling falls on the
+// member's word, and rises only on proof, so noise around a rung moves nothing.
+type credit struct {
+	ceiling unit.Rate
+	report  signaling.Report
+
+	seatedAt, raisedAt, loweredAt, relapsedAt unit.Instant
+	relapses                                  int
+	// bannedUntil is when the ceiling may rise again.
+	bannedUntil unit.Instant
+
+	verdict           verdict
+	probing, trialing backoff
+}
+
+// backoff spaces attempts that keep failing.
+type backoff struct {
+	at   unit.Instant
+	wait time.Duration
+}
+
+func (b *backoff) fail(now unit.Instant, first, longest time.Duration) {
+	b.wait = min(max(2*b.wait, first), longest)
+	b.at = now.Add(b.wait)
+}
+
+// room is the most that the member's path is to be sent.
+func (m *member) room() unit.Rate { return m.ceiling }
+
+// limit is the most that the member is to be sent.
+func (m *member) limit() unit.Rate { return min(m.room(), m.want) }
+
+// credited is the member's rate for regrouping. One that has lost nothing has no
+// TCP-friendly rate, and shows its maximum, as in the thesis.
+func (m *member) credited() unit.Rate {
+	switch {
+	case !m.ch.adaptive():
+		return min(m.limit(), m.report.Rate.OrUnlimited())
+	case m.ch.elastic():
+		return min(m.limit(), m.report.Steady.OrUnlimited())
+	default:
+		return m.limit()
+	}
+}
+
+// troubled reports whether the member's path may be congested.
+func (m *member) troubled(now unit.Instant) bool {
+	return m.report.Steady > 0 || m.loweredAt != 0 && now.Sub(m.loweredAt) < relapseTime
+}
+
+func (m *member) onReport(now unit.Instant, r *signaling.Report) {
+	g := m.group
+	if g == nil || r.Group != g.flow {
+		m.report.Beacon = r.Beacon
+		return
+	}
+	if lossChanged := (r.Loss >= leastLoss) != (m.report.Loss >= leastLoss); lossChanged || r.Loss > 2*g.loss+leastLoss {
+		g.stale = true
+	}
+	m.report = *r
+	m.measureLeast(r.RTT)
+	if report := m.ch.s.cfg.OnReport; report != nil && !m.relay() && !g.testing {
+		report(now, m.ch.name, m.status())
+	}
+	switch {
+	case g.testing:
+	case g.elastic():
+		// Such a source always has data, so TFMCC's rate is proof enough.
+		if r.Steady > 0 && r.Steady < g.want/2 && r.Steady < g.level {
+			m.ch.alarm(now, m)
+		}
+	default:
+		m.appraise(now, r)
+	}
+}
+
+// appraise moves the ceiling by a report.
+func (m *member) appraise(now unit.Instant, r *signaling.Report) {
+	g := m.group
+	switch {
+	case r.Capacity > 0:
+		m.lower(now, r.Capacity)
+	case r.Steady == 0 || r.Settling:
+	case r.Steady < fallMargin*g.level:
+		if now.Sub(m.loweredAt) < firstBan {
+			return // the last step has yet to tell
+		}
+		if r.Contested && m.ceiling == unit.Unlimited {
+			// TFMCC's rate takes many losses to come down from a clear path, and is
+			// still on its way. TCP would halve here, too.
+			m.lower(now, r.Steady/2)
+		} else {
+			m.lower(now, r.Steady)
+		}
+	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
+		// Beside TCP any probe builds a queue. There, the losses are the proof.
+		if earned := min(r.Rate, r.Steady) / steadyMargin; g.rungs().Fit(earned) > g.rungs().Fit(m.ceiling) {
+			m.raise(now, earned)
+		}
+	}
+}
+
+func (m *member) lower(now unit.Instant, to unit.Rate) {
+	g := m.group
+	if to = max(to, g.rungs().Fit(0)); to >= m.ceiling {
+		return
+	}
+	crossed := to < g.level && m.ceiling >= g.level
+	if m.ceiling, g.stale = to, true; !crossed {
+		return
+	}
+	if now.Sub(m.relapsedAt) > forgiveTime {
+		m.relapses = 0
+	}
+	ban := firstBan
+	if m.raisedAt > m.loweredAt && now.Sub(m.raisedAt) < relapseTime {
+		m.relapses, m.relapsedAt = m.relapses+1, now
+		ban = min(relapseBan<<min(m.relapses, 10), longestBan)
+	}
+	m.loweredAt, m.bannedUntil, m.probing = now, now.Add(ban), backoff{}
+	m.ch.alarm(now, m)
+}
+
+// raise lifts the ceiling, and altogether once it has passed the top rung.
+func (m *member) raise(now unit.Instant, to unit.Rate) {
+	if rungs := m.group.rungs(); to >= rungs[len(rungs)-1] && !m.relay() {
+		to = unit.Unlimited
+	}
+	m.ceiling, m.raisedAt, m.probing = max(m.ceiling, to), now, backoff{}
+	m.group.stale = true
+}

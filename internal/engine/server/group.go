@@ -1,0 +1,208 @@
+package server
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/engine/feeder"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/wire"
+	"github.com/rillcast/rillcast/signaling"
+	"github.com/rillcast/rillcast/tfmcc"
+)
+
+const (
+	// burstRoom is the rate that a new group's sender starts at, as a multiple of
+	// its stream's. A keyframe must go out several times faster than the mean.
+	burstRoom = 4
+	// assumedRTT stands in until a member's has been measured.
+	assumedRTT = 100 * time.Millisecond
+)
+
+// group is members that are sent the same datagrams. A member served by unicast
+// has a group to itself.
+type group struct {
+	ch   *channel
+	id   int
+	flow signaling.Flow
+	key  []byte
+	// addr is a multicast group's; owner is a unicast group's member.
+	addr  netip.AddrPort
+	owner *member
+
+	// starter is set for the unicast group that shows a newcomer the present GOP.
+	starter bool
+	// testing is set for the group of a move, until the verdict.
+	testing bool
+	// relay is set for a group of servers, which is sent the subscribed tracks side by side.
+	relay      bool
+	subscribed []media.Track
+
+	members []*member
+	// leavers counts those assigned elsewhere that still play from here.
+	leavers int
+	ended   bool
+
+	sender *tfmcc.Sender
+	feeder *feeder.Feeder
+	quality
+	output
+	repair
+	probe probe
+
+	// changedAt is when the group was last regrouped or changed rendition.
+	changedAt unit.Instant
+	lastHold  string
+	heldAt    unit.Instant
+}
+
+func (g *group) multicast() bool { return g.owner == nil }
+
+// newGroup returns a group whose sender starts at rate. Without an owner it is a
+// multicast group, or nil if there can be no more of those. The caller gives it
+// a feeder and its members, and then calls begin.
+func (ch *channel) newGroup(now unit.Instant, owner *member, rate unit.Rate, rtt time.Duration) *group {
+	s := ch.s
+	g := &group{ch: ch, owner: owner, changedAt: now}
+	if owner == nil {
+		var ok bool
+		if s.full() {
+			return nil
+		}
+		if g.addr, ok = s.addresses.take(now); !ok {
+			return nil
+		}
+	}
+	s.lastGroup++
+	g.id, g.flow, g.key = s.lastGroup, s.newFlow(), s.newKey()
+	g.seal, _ = wire.NewSeal(g.key) // the key is of our own making
+	g.sender = tfmcc.NewSender(now, tfmcc.SenderConfig{InitialRate: rate, RTT: rtt, PacketSize: s.cfg.DatagramSize + wire.IPOverhead})
+	g.quality = quality{limit: unit.Unlimited, room: unit.Unlimited, want: unit.Unlimited, allotted: unit.Unlimited, smoothed: rate}
+	g.terms.Cost, g.sendAt = g.costOf, unit.Never
+	s.groups, ch.groups = append(s.groups, g), append(ch.groups, g)
+	return g
+}
+
+// startRate is what a sender may start at for members that can take limit.
+func (ch *channel) startRate(limit unit.Rate) unit.Rate {
+	if ch.elastic() {
+		return limit
+	}
+	return burstRoom * ch.rungs.Fit(limit)
+}
+
+// begin starts sending. A multicast group first gives its members time to join.
+func (g *group) begin(now unit.Instant) {
+	g.review(now)
+	g.startAt = now
+	if g.multicast() {
+		g.startAt = now.Add(min(g.sender.MaxRTT()+g.sender.MaxRTT()/2, 150*time.Millisecond))
+	}
+	g.sendAt = g.startAt
+	g.ch.s.wakeBy(g.sendAt)
+}
+
+// restart begins a new epoch.
+func (g *group) restart(now unit.Instant) {
+	g.feeder = feeder.New(&g.ch.store, nil, false)
+	g.sound, g.picture, g.repair = progress{}, progress{}, repair{}
+	g.steer(now)
+}
+
+// fork returns a feeder for part of the group to go on with.
+func (g *group) fork() *feeder.Feeder { return g.feeder.Fork(g.sound.Item, g.picture.Item) }
+
+func (g *group) seat(now unit.Instant, m *member) {
+	m.group, m.seat = g, len(g.members)
+	g.members = append(g.members, m)
+	if m.limit() < g.limit {
+		g.limit, g.stale = m.limit(), true
+	}
+	m.verdict, m.report = unjudged, signaling.Report{RTT: m.report.RTT, Beacon: m.report.Beacon}
+	m.seatedAt = now
+}
+
+func (g *group) unseat(now unit.Instant, m *member) {
+	last := g.members[len(g.members)-1]
+	g.members[m.seat], last.seat = last, m.seat
+	g.members = slices.Delete(g.members, len(g.members)-1, len(g.members))
+	m.group = nil
+	g.sender.Remove(now, tfmcc.ReceiverID(m.flow))
+	if m.limit() <= g.limit {
+		g.stale = true
+	}
+	if m.limit() < g.want/wantMargin && m.limit() >= g.level {
+		// The switch will forward the group to it for a while yet.
+		g.riseAt = max(g.riseAt, now.Add(holdTime))
+	}
+	g.endIfEmpty(now)
+}
+
+func (g *group) endIfEmpty(now unit.Instant) {
+	if len(g.members) == 0 && g.leavers == 0 && !g.testing {
+		g.end(now)
+	}
+}
+
+func (g *group) end(now unit.Instant) {
+	if g.ended {
+		return
+	}
+	g.ended, g.sendAt = true, unit.Never
+	g.ch.scout.Forget(g.id)
+	if g.multicast() {
+		g.ch.s.addresses.release(now, g.addr)
+	}
+}
+
+func (g *group) housekeep(now unit.Instant) {
+	if g.ended || g.feeder == nil {
+		return
+	}
+	if g.stale && !g.ch.alarmed {
+		g.review(now)
+	}
+	g.follow(now)
+	g.advanceProbe(now)
+	g.forgetRepairs(now)
+	g.meter.roll(now)
+}
+
+// countGroups returns how many living groups satisfy a condition.
+func (s *Server) countGroups(match func(*group) bool) (n int) {
+	for _, g := range s.groups {
+		if !g.ended && match(g) {
+			n++
+		}
+	}
+	return n
+}
+
+func (s *Server) full() bool { return s.countGroups((*group).multicast) >= s.cfg.MaxGroups }
+
+// spare returns what is left of the uplink, not counting the groups that are
+// ignored. Relays are taken to have a path of their own.
+func (s *Server) spare(ignored func(*group) bool) unit.Rate {
+	spare := s.cfg.Uplink
+	if spare == unit.Unlimited {
+		return spare
+	}
+	for _, g := range s.groups {
+		if !g.ended && !g.relay && len(g.members) > 0 && (ignored == nil || !ignored(g)) {
+			spare -= g.level
+		}
+	}
+	return max(spare, unit.Kbps)
+}
+
+func longestRTT(members []*member) (rtt time.Duration) {
+	for _, m := range members {
+		rtt = max(rtt, m.leastRTT)
+	}
+	if rtt == 0 {
+		return assumedRTT
+	}
+	return rtt
+}

@@ -1,0 +1,126 @@
+package server
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/wire"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+const (
+	// remeasure is how far a track's rate may wander before its cost follows.
+	remeasure = 0.07
+	// leastCost stands in for a track that has not been measured.
+	leastCost = 8 * unit.Kbps
+	// wantMargin is how far above the top rendition a viewer's want lies, so that
+	// a rate held to it still carries that rendition.
+	wantMargin = 1.15
+)
+
+// ladder is what each quality of a channel takes to send, headers included.
+type ladder struct {
+	trackCost [media.MaxTracks]unit.Rate
+	// rungs[i] is the cost of the base track with tracks[i]. A channel of sound
+	// alone has one rung and no tracks.
+	rungs  regroup.Ladder
+	tracks []media.Track
+}
+
+// update reports whether the ladder has changed.
+func (l *ladder) update(d media.Description, stride int) bool {
+	for _, r := range append(slices.Clone(d.Renditions), d.Base) {
+		cost, known := wireCost(r, stride), &l.trackCost[r.Track%media.MaxTracks]
+		if math.Abs(float64(cost-*known)) > remeasure*float64(*known) {
+			*known = cost
+		}
+	}
+	var tracks []media.Track
+	for _, r := range d.Renditions {
+		tracks = append(tracks, r.Track)
+	}
+	slices.SortStableFunc(tracks, func(a, b media.Track) int { return int(l.trackCost[a] - l.trackCost[b]) })
+	rungs := regroup.Ladder{l.trackCost[media.Base]}
+	if len(tracks) > 0 {
+		rungs = rungs[:0]
+	}
+	for _, track := range tracks {
+		rungs = append(rungs, l.cost(track))
+	}
+	changed := !slices.Equal(rungs, l.rungs) || !slices.Equal(tracks, l.tracks)
+	l.rungs, l.tracks = rungs, tracks
+	return changed
+}
+
+func wireCost(r media.Rendition, stride int) unit.Rate {
+	frames := min(max(r.FrameRate, 0), 1000)
+	// A frame's last datagram is half full on average.
+	packets := max(float64(r.Rate)/8/float64(stride)+frames/2, frames)
+	return max(r.Rate+unit.Rate(packets*8*(wire.ChunkOverhead+wire.IPOverhead)), leastCost)
+}
+
+// cost returns what a viewer of a video track is sent.
+func (l *ladder) cost(track media.Track) unit.Rate {
+	return l.trackCost[media.Base] + l.trackCost[track]
+}
+
+// rungOf returns the index of the highest rung within rate, or 0.
+func rungOf(rungs regroup.Ladder, rate unit.Rate) int {
+	i := len(rungs) - 1
+	for i > 0 && rungs[i] > rate {
+		i--
+	}
+	return i
+}
+
+// elastic reports whether the source takes any rate.
+func (ch *channel) elastic() bool { return ch.fill > 0 }
+
+// choices is the ladder as regrouping sees it.
+func (ch *channel) choices() regroup.Ladder {
+	if ch.elastic() {
+		return nil
+	}
+	return ch.rungs
+}
+
+// wantOf turns a viewer's maximum rate into the most it is to be sent. People
+// name the rate of a stream, so a rendition within it is allowed its headers.
+func (ch *channel) wantOf(maxRate unit.Rate) unit.Rate {
+	if ch.elastic() {
+		return min(maxRate, ch.fill)
+	}
+	if len(ch.rungs) == 0 {
+		return maxRate
+	}
+	want := maxRate
+	for _, r := range ch.description.Renditions {
+		if ch.description.Base.Rate+r.Rate <= maxRate {
+			want = max(want, ch.cost(r.Track))
+		}
+	}
+	return min(want, wantMargin*ch.rungs[len(ch.rungs)-1])
+}
+
+// reladder carries groups and members over to new costs. A viewer that has been
+// carrying a rendition is taken to carry it still.
+func (ch *channel) reladder(now unit.Instant, before regroup.Ladder) {
+	comparable := len(before) == len(ch.rungs)
+	for _, m := range ch.members {
+		m.want = ch.wantOf(m.maxRate)
+		if m.relay() {
+			m.want = unit.Unlimited
+			ch.s.host.Send(m.conn, ch.describeMessage())
+		} else if comparable && m.ceiling >= before[0] {
+			m.ceiling = max(m.ceiling, ch.rungs[rungOf(before, m.ceiling)])
+		}
+	}
+	for _, g := range ch.groups {
+		if comparable && !g.relay && g.level >= before[0] && !ch.elastic() {
+			g.level = ch.rungs[rungOf(before, g.level)]
+		}
+		g.review(now)
+	}
+}

@@ -1,0 +1,243 @@
+package server
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+const (
+	// A burst lasts burstTime. A member that feels the strain ends it, though not
+	// before leastBurstTime if others may yet pass.
+	burstTime, leastBurstTime = 600 * time.Millisecond, 260 * time.Millisecond
+	// probeMargin is the headroom that a rung must be shown to leave.
+	probeMargin = 1.08
+	// trialTime covers a join, a viewer's listening and its answer.
+	trialTime = 4500 * time.Millisecond
+
+	firstProbeWait, longestProbeWait = 2 * time.Second, 12 * time.Second
+	// A failed trial costs the viewer a few seconds of picture.
+	firstTrialWait, longestTrialWait = 40 * time.Second, 20 * time.Minute
+)
+
+// verdict is a member's part in its group's probe.
+type verdict int
+
+const (
+	unjudged verdict = iota
+	awaited
+	passed
+	failed
+)
+
+// probe is an attempt to show that members can take more. Video does not fill
+// its allowance, so a path without loss says nothing about its headroom. The
+// attempt is a burst of padding, or a trial of a faster group where the uplink
+// has no room for that.
+type probe struct {
+	open bool
+	id   uint8
+	// goal is the rate to be earned, and rate that of the burst.
+	goal, rate unit.Rate
+	trial      *group
+
+	began, burstEnd, verdictAt unit.Instant
+	awaiting                   int
+	// best is the highest rate that got through to a member that failed.
+	best unit.Rate
+	// shared says that a faster group felt the burst too.
+	shared bool
+	// beside asks the next burst to prove the goal on top of the present rate.
+	beside bool
+}
+
+// mark returns the number that datagrams sent now carry.
+func (p *probe) mark(now unit.Instant) uint8 {
+	if p.open && now < p.burstEnd {
+		return p.id
+	}
+	return 0
+}
+
+func (p *probe) cancel(now unit.Instant) { p.open, p.verdictAt = false, now }
+
+// nextGoal returns the rate of the step above the group's rung, or 0 if it has none.
+func (g *group) nextGoal() unit.Rate {
+	rungs := g.rungs()
+	if g.thinned() {
+		return min(rungs[0], g.level*2) * probeMargin
+	}
+	if next := rungOf(rungs, g.level) + 1; next < len(rungs) {
+		return rungs[next] * probeMargin
+	}
+	return 0
+}
+
+// mayEarn reports whether a proof of goal would be of use to the member.
+func (m *member) mayEarn(now unit.Instant, goal unit.Rate) bool {
+	rungs := m.group.rungs()
+	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, goal)) > rungs.Fit(m.ceiling) &&
+		m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
+}
+
+func (g *group) advanceProbe(now unit.Instant) {
+	p := &g.probe
+	switch {
+	case p.open && (now >= p.verdictAt || p.awaiting == 0 && now >= p.burstEnd):
+		g.concludeProbe(now)
+	case p.open:
+		p.shared = p.shared || g.ch.s.feltElsewhere(now, g)
+	case g.room < g.want && !g.elastic() && !g.starter && !g.locked() && !g.ch.alarmed &&
+		now >= g.riseAt && now.Sub(max(p.verdictAt, g.changedAt)) > time.Second:
+		g.beginProbe(now)
+	}
+}
+
+func (g *group) beginProbe(now unit.Instant) {
+	goal, due := g.nextGoal(), false
+	for _, m := range g.members {
+		due = due || goal > 0 && now >= m.probing.at && m.mayEarn(now, goal)
+	}
+	if !due {
+		return
+	}
+	rate := goal
+	if g.probe.beside {
+		rate += g.level
+	}
+	if !g.relay && rate-g.level > g.ch.s.spare(nil) {
+		g.beginTrial(now, func(*member) bool { return true })
+		return
+	}
+	g.probe = probe{
+		open: true, id: g.probe.id%math.MaxUint8 + 1, goal: goal, rate: rate, began: now, burstEnd: now.Add(burstTime),
+		verdictAt: now.Add(burstTime + 2*g.sender.MaxRTT() + 4*tick),
+	}
+	for _, m := range g.members {
+		if m.verdict = unjudged; m.mayEarn(now, goal) {
+			m.verdict = awaited
+			g.probe.awaiting++
+		}
+	}
+	g.nudge(now)
+}
+
+// beginTrial lets the chosen members hear the next faster group, if there is one.
+func (g *group) beginTrial(now unit.Instant, chosen func(*member) bool) {
+	var faster *group
+	for _, other := range g.ch.groups {
+		if other.regroupable() && !other.locked() && other.level > g.level && (faster == nil || other.level < faster.level) {
+			faster = other
+		}
+	}
+	p := probe{id: g.probe.id, trial: faster, verdictAt: now}
+	if faster != nil && g.regroupable() && g.ch.adaptive() {
+		p.goal = faster.level * probeMargin
+		for _, m := range g.members {
+			eligible := chosen(m) && now >= m.trialing.at && m.want >= faster.level && m.mayEarn(now, p.goal)
+			if m.verdict = unjudged; eligible {
+				trial := m.assignment(faster)
+				trial.Trial, m.verdict = true, awaited
+				g.ch.s.host.Send(m.conn, trial)
+				p.open, p.awaiting, p.verdictAt = true, p.awaiting+1, now.Add(trialTime)
+			}
+		}
+	}
+	g.probe = p
+}
+
+func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
+	g := m.group
+	if g == nil {
+		return
+	}
+	if g.testing {
+		g.ch.s.incoming.strain(now, m, proof)
+		return
+	}
+	p, about, id := &g.probe, g, g.probe.id
+	if p.trial != nil {
+		about, id = p.trial, 0
+	}
+	if !p.open || proof.Group != about.flow || proof.Probe != id {
+		return
+	}
+	if m.verdict == awaited {
+		p.awaiting--
+		if m.verdict = passed; !proof.Passed {
+			m.verdict, p.best = failed, max(p.best, proof.Received)
+		}
+	}
+	if !proof.Passed && p.trial == nil {
+		if p.burstEnd = min(p.burstEnd, max(now, p.began.Add(leastBurstTime))); p.awaiting == 0 {
+			p.burstEnd = min(p.burstEnd, now)
+		}
+	}
+}
+
+func (g *group) concludeProbe(now unit.Instant) {
+	p := g.probe
+	g.probe.cancel(now)
+	if p.trial != nil {
+		g.concludeTrial(now, p)
+		return
+	}
+	all := true
+	for _, m := range g.members {
+		all = all && (m.verdict == passed || m.room() >= p.goal/probeMargin)
+	}
+	raised, tried := 0, 0
+	g.probe.beside = false
+	for _, m := range g.members {
+		if m.verdict == unjudged {
+			continue
+		}
+		tried++
+		// Part of a group going up means two streams on any link that the parts
+		// share. A member that has relapsed must show room for both.
+		doubted := !all && m.relapses > 0 && now.Sub(m.relapsedAt) < forgiveTime && p.rate == p.goal
+		if m.verdict == passed && !doubted {
+			m.raise(now, p.goal)
+			raised++
+			continue
+		}
+		g.probe.beside = g.probe.beside || m.verdict == passed
+		m.probing.fail(now, firstProbeWait, longestProbeWait)
+	}
+	if raised > 0 {
+		g.event(now, status.Event{
+			Kind: status.Probe, Viewers: raised, RatesKbps: kbps(g.level, p.rate),
+			Text: fmt.Sprintf("%d of %s in group %d carried a burst of %v", raised, viewers(tried), g.id, p.rate),
+		})
+		g.ch.decideSoon(now)
+		if g.review(now); all && g.sender.Rate() < p.goal*steadyMargin {
+			g.setRate(now, p.goal*steadyMargin)
+		}
+	} else if (p.shared || g.ch.s.feltElsewhere(now, g)) && p.best > 0.7*p.rate {
+		g.beginTrial(now, func(m *member) bool { return m.verdict == failed })
+	}
+}
+
+func (g *group) concludeTrial(now unit.Instant, p probe) {
+	d := regroup.Decision{Kind: regroup.Transfer, Slow: g.level, Fast: p.trial.level, Reason: "they kept up with it on trial"}
+	var kept []*member
+	for _, m := range g.members {
+		if m.verdict == passed && p.trial.regroupable() && p.trial.level <= p.goal {
+			m.raise(now, p.goal)
+			kept = append(kept, m)
+		} else if m.verdict != unjudged {
+			m.trialing.fail(now, firstTrialWait, longestTrialWait)
+		}
+	}
+	if len(kept) == len(g.members) {
+		d.Kind = regroup.Merge
+	}
+	if len(kept) > 0 {
+		g.transfer(now, d, kept, p.trial)
+	}
+}

@@ -1,0 +1,269 @@
+package server
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+const (
+	// holdTime is the least time from a step down to a step up.
+	holdTime = 2500 * time.Millisecond
+	// TFMCC's rate must exceed a rung by riseMargin for a step up, and fall short
+	// of it by fallMargin for a step down.
+	riseMargin, fallMargin = 1.05, 0.95
+	// paceMargin is the least that pacing runs above a stream's mean rate, so
+	// that a keyframe's backlog clears.
+	paceMargin = 1.3
+	// frameTime is the longest that pacing stretches one frame on a clear path.
+	frameTime = 100 * time.Millisecond
+	// nearRTT marks a path so short that it is taken to be a LAN.
+	nearRTT = 20 * time.Millisecond
+
+	// leastLoss is the loss below which requests serve better than parity.
+	leastLoss = 0.005
+	// The most parity, when most members need it and when few do.
+	fullParity, slightParity = 0.25, 0.08
+)
+
+// quality is what a group is sent, and why no more.
+type quality struct {
+	// level is the cost of the rung that the group is on.
+	level unit.Rate
+	// lowest is the cost of the lowest whole rung.
+	lowest unit.Rate
+	// limit is the least that any member may be sent. It is the lower of room,
+	// which their paths have shown, and want, which they ask for.
+	limit, room, want unit.Rate
+	// allotted is the group's part of the uplink.
+	allotted unit.Rate
+	// stale says that the members have changed since these were worked out.
+	stale bool
+
+	// smoothed is TFMCC's rate over about a second.
+	smoothed unit.Rate
+	// samples are the group's rate at each tick of the last control interval.
+	samples []unit.Rate
+	// riseAt is the earliest next step up, and grewAt the last.
+	riseAt, grewAt unit.Instant
+	// cap bounds a group that starts a newcomer or tests a move.
+	cap unit.Rate
+
+	loss, parityShare float64
+}
+
+// rungs returns the group's ladder. A relay's rungs each add one more track.
+func (g *group) rungs() regroup.Ladder {
+	if !g.relay {
+		return g.ch.choices()
+	}
+	sum := g.ch.trackCost[media.Base]
+	if len(g.subscribed) == 0 {
+		return regroup.Ladder{max(sum, leastCost)}
+	}
+	rungs := make(regroup.Ladder, len(g.subscribed))
+	for i, track := range g.subscribed {
+		sum += g.ch.trackCost[track]
+		rungs[i] = sum
+	}
+	return rungs
+}
+
+func (g *group) elastic() bool { return g.ch.elastic() && !g.relay }
+
+// bound is the most that the group may be sent, whatever TFMCC allows.
+func (g *group) bound() unit.Rate {
+	if g.starter {
+		return min(g.limit, g.cap)
+	}
+	return min(g.limit, g.allotted)
+}
+
+// allowed is TFMCC's rate within that bound: the thesis's sending rate.
+func (g *group) allowed() unit.Rate { return min(g.sender.Rate(), g.bound()) }
+
+// rate is what regrouping takes the group to be sent.
+func (g *group) rate() unit.Rate {
+	if g.ch.adaptive() {
+		return g.level
+	}
+	return g.allowed()
+}
+
+// floor is as far as one TFMCC report may pull the rate down. Under the adaptive
+// policy it takes the member's smoothed rate to lower the rung, and that member
+// is first split off if it can be.
+func (g *group) floor() unit.Rate {
+	if !g.ch.adaptive() || g.elastic() || g.testing {
+		return 0
+	}
+	return min(paceMargin*g.level, max(g.bound(), g.level))
+}
+
+func (g *group) thinned() bool {
+	return !g.elastic() && g.level < g.lowest
+}
+
+// budget is the rate that pictures are chosen to fit.
+func (g *group) budget() unit.Rate {
+	if g.thinned() {
+		return g.allowed()
+	}
+	return g.level
+}
+
+func (g *group) costOf(track media.Track) unit.Rate {
+	if g.relay {
+		return max(g.level, g.lowest)
+	}
+	return g.ch.cost(track)
+}
+
+// fills reports whether the group is to be padded up to its pace.
+func (g *group) fills(now unit.Instant) bool {
+	return g.testing || g.elastic() && !g.starter || g.probe.mark(now) != 0
+}
+
+// pace is the rate at which the next datagram goes. Video does not need all that
+// TFMCC allows, and the slower a keyframe goes, the shorter the queue it builds.
+func (g *group) pace(now unit.Instant) unit.Rate {
+	switch {
+	case g.probe.mark(now) != 0:
+		return g.probe.rate
+	case g.testing:
+		return min(g.allowed(), g.cap)
+	case g.elastic() || g.thinned():
+		return g.allowed()
+	}
+	pace := paceMargin * g.level
+	if most := min(g.room, g.allotted); most < unit.Unlimited {
+		return min(g.sender.Rate(), max(min(most, 2*pace), pace))
+	}
+	if g.sender.MaxRTT() <= nearRTT {
+		pace += g.level * unit.Rate(min(4*g.feeder.Lag().Seconds(), 1.5))
+	}
+	if g.picture.Frame != nil {
+		pace = max(pace, unit.RateOf(len(g.picture.Data), frameTime))
+	}
+	return min(g.sender.Rate(), pace)
+}
+
+// review works out anew what the members can take.
+func (g *group) review(now unit.Instant) {
+	if g.ended || g.feeder == nil {
+		return
+	}
+	if g.stale = false; len(g.members) > 0 {
+		g.room, g.want, g.loss = unit.Unlimited, unit.Unlimited, 0
+		lossy := 0
+		for _, m := range g.members {
+			g.room, g.want = min(g.room, m.room()), min(g.want, m.want)
+			// Parity answers a noisy link. It would only add to a full one.
+			if r := &m.report; r.Loss >= leastLoss && !r.Contested && !r.Settling {
+				g.loss, lossy = max(g.loss, min(r.Loss, 1)), lossy+1
+			}
+		}
+		g.limit, g.parityShare = min(g.room, g.want), 0
+		if lossy > 0 && !g.elastic() && g.level > 0 {
+			g.parityShare = slightParity
+			if 2*lossy >= len(g.members) {
+				g.parityShare = fullParity
+			}
+			g.parityShare = max(min(g.parityShare, float64(min(g.room, g.allotted)/g.level)-riseMargin), 0)
+		}
+	}
+	g.choose(now)
+}
+
+// follow runs every tick.
+func (g *group) follow(now unit.Instant) {
+	g.smoothed += (g.sender.Rate() - g.smoothed) / 8
+	g.choose(now)
+	keep := int(max(g.ch.settings().ControlInterval, 3*time.Second) / tick)
+	if g.samples = append(g.samples, g.rate()); len(g.samples) > keep {
+		g.samples = slices.Delete(g.samples, 0, len(g.samples)-keep)
+	}
+}
+
+// setRate starts the sender afresh, after a change that its history knows nothing of.
+func (g *group) setRate(now unit.Instant, rate unit.Rate) {
+	g.sender.SetRate(now, rate)
+	g.smoothed = rate
+}
+
+// choose picks the highest rung that both TFMCC and the members' proofs allow.
+func (g *group) choose(now unit.Instant) {
+	rungs := g.rungs()
+	if g.elastic() {
+		g.level = g.allowed()
+		g.steer(now)
+		return
+	}
+	g.lowest = rungs[0]
+	proved := rungs.Fit(g.bound())
+	if proved > g.level && now >= g.riseAt && !g.testing && g.sender.SlowStart() && g.sender.Rate() < riseMargin*proved {
+		// Without loss TFMCC says only "twice what arrives", which may never reach
+		// the next rung. The members have shown that their paths do.
+		g.setRate(now, burstRoom*proved)
+	}
+	level := min(proved, rungs.Fit(max(g.smoothed, g.sender.Rate())/fallMargin))
+	if level > g.level && g.level > 0 {
+		level = max(g.level, min(level, rungs.Fit(min(g.smoothed, g.sender.Rate())/riseMargin)))
+		if now < g.riseAt {
+			level = g.level
+		}
+	}
+	if before := g.level; level != before {
+		g.level = level
+		g.stepped(now, before)
+	}
+	g.steer(now)
+}
+
+func (g *group) stepped(now unit.Instant, before unit.Rate) {
+	g.changedAt = now
+	word := "up"
+	if g.level > before {
+		g.grewAt = now
+	} else {
+		word, g.riseAt = "down", now.Add(holdTime)
+		g.probe.cancel(now)
+	}
+	if before == 0 || g.starter || g.testing || g.relay || len(g.members) == 0 {
+		return
+	}
+	text := fmt.Sprintf("group %d goes %s from %v to %v", g.id, word, before, g.level)
+	if g.thinned() {
+		text += ", leaving out frames"
+	}
+	g.event(now, status.Event{Kind: status.Switch, Viewers: len(g.members), RatesKbps: kbps(before, g.level), Text: text})
+}
+
+// steer points the feeder at the tracks of the group's rung. While a rendition
+// is not to be had, the nearest that is stands in, the lower first.
+func (g *group) steer(now unit.Instant) {
+	ch := g.ch
+	if g.relay {
+		g.feeder.SetTracks(g.subscribed[:min(rungOf(g.rungs(), g.level)+1, len(g.subscribed))])
+		return
+	}
+	if len(ch.tracks) == 0 {
+		g.feeder.SetTracks(nil)
+		return
+	}
+	rung := rungOf(ch.rungs, g.level)
+	track := ch.tracks[rung]
+	for i := len(ch.tracks) - 1; i >= 0; i-- {
+		if ch.flowing(now, ch.tracks[i]) {
+			if track = ch.tracks[i]; i <= rung {
+				break
+			}
+		}
+	}
+	g.feeder.SwitchTo(track)
+}

@@ -1,0 +1,275 @@
+package server
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/stats"
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// holdRepeat is how often an unchanged reason for doing nothing is logged.
+const holdRepeat = time.Minute
+
+// SetSettings changes a channel's settings, or with an empty name the default.
+func (s *Server) SetSettings(now unit.Instant, name string, settings regroup.Settings) {
+	s.changeSettings(now, func() {
+		if name == "" {
+			s.cfg.Settings = settings
+		} else {
+			s.ensureChannel(now, name).override = &settings
+		}
+	})
+}
+
+// ClearSettings makes a channel follow the default again.
+func (s *Server) ClearSettings(now unit.Instant, name string) {
+	if ch := s.channel(name); ch != nil {
+		s.changeSettings(now, func() { ch.override = nil })
+	}
+}
+
+func (s *Server) changeSettings(now unit.Instant, change func()) {
+	before := map[*channel]time.Duration{}
+	for _, ch := range s.channels {
+		before[ch] = ch.settings().ReportInterval
+	}
+	change()
+	for _, ch := range s.channels {
+		ch.decideAt = min(ch.decideAt, now.Add(ch.settings().ControlInterval))
+		if ch.settings().ReportInterval != before[ch] {
+			for _, m := range ch.members {
+				s.host.Send(m.conn, m.welcome())
+			}
+		}
+	}
+}
+
+// SetUplink changes Config.Uplink.
+func (s *Server) SetUplink(_ unit.Instant, rate unit.Rate) { s.cfg.Uplink = rate.OrUnlimited() }
+
+// Preview returns what other settings would decide now, and changes nothing.
+func (s *Server) Preview(now unit.Instant, name string, settings regroup.Settings) []status.Event {
+	events := []status.Event{}
+	for _, ch := range s.channels {
+		if name != ch.name && (name != "" || ch.override != nil) {
+			continue
+		}
+		for _, d := range regroup.Decide(settings, ch.snapshot(now)) {
+			e := explain(d, ch.group(d.Group), d.Into)
+			e.Time, e.Server, e.Channel, e.Group = now.Time(), s.cfg.Name, ch.name, d.Group
+			events = append(events, e)
+		}
+	}
+	return events
+}
+
+func (ch *channel) settings() *regroup.Settings {
+	if ch.override != nil {
+		return ch.override
+	}
+	return &ch.s.cfg.Settings
+}
+
+func (ch *channel) adaptive() bool { return ch.settings().Policy == regroup.Adaptive }
+
+func (ch *channel) group(id int) *group {
+	return ch.groups[slices.IndexFunc(ch.groups, func(g *group) bool { return g.id == id })]
+}
+
+// regroupable reports whether the policy has a say over the group.
+func (g *group) regroupable() bool {
+	return g.multicast() && !g.relay && !g.testing && len(g.members) > 0
+}
+
+func (g *group) locked() bool {
+	return g.testing || g.ch.s.outgoing != nil && g.ch.s.outgoing.group == g
+}
+
+// surroundings is a snapshot without its groups.
+func (ch *channel) surroundings() regroup.Snapshot {
+	return regroup.Snapshot{
+		Ladder: ch.choices(), Full: ch.s.full(),
+		Uplink: ch.s.spare(func(g *group) bool { return g.starter || g.ch == ch && g.regroupable() }),
+	}
+}
+
+// snapshot names each viewer by its seat.
+func (ch *channel) snapshot(now unit.Instant) regroup.Snapshot {
+	s, snap := ch.s, ch.surroundings()
+	for _, g := range ch.groups {
+		if !g.regroupable() {
+			continue
+		}
+		rg := regroup.Group{
+			ID: g.id, Rate: g.rate(), RateCoV: stats.CoV(g.samples), Want: g.want, Age: now.Sub(g.changedAt),
+			Locked: g.locked(), Testable: !g.probe.open && s.candidateFor(now, g) != nil,
+			Viewers: make([]regroup.Viewer, len(g.members)),
+		}
+		for i, m := range g.members {
+			rg.Viewers[i] = regroup.Viewer{ID: i, Rate: m.credited()}
+		}
+		snap.Groups = append(snap.Groups, rg)
+	}
+	return snap
+}
+
+// alarm brings the decision forward for a member that has collapsed. It waits
+// about a round trip, for those behind the same bottleneck to be heard too.
+func (ch *channel) alarm(now unit.Instant, m *member) {
+	switch g := m.group; {
+	case g.relay && g.multicast():
+		m.serveByUnicast(now, g.fork())
+	case ch.alarmed || !ch.adaptive() || !g.regroupable():
+	default:
+		ch.alarmed, ch.decideAt = true, now.Add(min(150*time.Millisecond+m.leastRTT, 400*time.Millisecond))
+	}
+}
+
+// decideSoon brings the adaptive policy's decision forward to the next tick.
+func (ch *channel) decideSoon(now unit.Instant) {
+	if ch.adaptive() && !ch.alarmed {
+		ch.decideAt = now
+	}
+}
+
+func (ch *channel) decide(now unit.Instant) {
+	settings := *ch.settings()
+	ch.alarmed, ch.decideAt = false, now.Add(settings.ControlInterval-tick/2)
+	if !ch.adaptive() {
+		// The published intervals are kept exactly.
+		ch.decideAt = now.Add(settings.ControlInterval)
+	}
+	if !ch.ready() {
+		return
+	}
+	for _, d := range regroup.Decide(settings, ch.snapshot(now)) {
+		ch.apply(now, d)
+	}
+	ch.shareUplink(now)
+	for _, g := range ch.groups {
+		g.review(now)
+	}
+}
+
+func (ch *channel) shareUplink(now unit.Instant) {
+	for _, g := range ch.groups {
+		g.allotted = unit.Unlimited
+	}
+	if ch.s.cfg.Uplink == unit.Unlimited {
+		return
+	}
+	snap := ch.snapshot(now)
+	for i, rate := range regroup.Allot(snap) {
+		if g := ch.group(snap.Groups[i].ID); ch.adaptive() {
+			g.allotted = rate
+		} else {
+			g.allotted = snap.Uplink
+		}
+	}
+	for _, g := range ch.groups {
+		if !g.multicast() && !g.relay {
+			g.allotted = max(ch.s.spare(func(other *group) bool { return other == g }), ch.rungs[0])
+		}
+	}
+}
+
+func (ch *channel) apply(now unit.Instant, d regroup.Decision) {
+	g := ch.group(d.Group)
+	chosen := make([]*member, len(d.Viewers))
+	for i, seat := range d.Viewers {
+		chosen[i] = g.members[seat]
+	}
+	switch d.Kind {
+	case regroup.Split:
+		g.split(now, d, chosen)
+	case regroup.Transfer:
+		g.transfer(now, d, chosen, ch.group(d.Into))
+	case regroup.Merge:
+		g.transfer(now, d, slices.Clone(g.members), ch.group(d.Into))
+	case regroup.Test:
+		ch.s.beginTest(now, g, d)
+	case regroup.Hold:
+		if d.Reason != g.lastHold || now.Sub(g.heldAt) > holdRepeat {
+			g.lastHold, g.heldAt = d.Reason, now
+			g.event(now, explain(d, g, 0))
+		}
+	}
+}
+
+func (g *group) split(now unit.Instant, d regroup.Decision, leaving []*member) {
+	ch := g.ch
+	if ch.adaptive() {
+		d.Leaving, d.Staying = ch.startRate(d.Leaving), ch.startRate(d.Staying)
+	}
+	half := ch.newGroup(now, nil, d.Leaving, longestRTT(leaving))
+	if half == nil {
+		return
+	}
+	g.event(now, explain(d, g, half.id))
+	half.feeder = g.fork()
+	for _, m := range leaving {
+		m.assign(now, half)
+	}
+	half.begin(now)
+	g.setRate(now, d.Staying)
+	g.regrouped(now)
+	g.grewAt = now
+}
+
+func (g *group) transfer(now unit.Instant, d regroup.Decision, leaving []*member, into *group) {
+	d.Viewers = make([]int, len(leaving))
+	g.event(now, explain(d, g, into.id))
+	for _, m := range leaving {
+		m.assign(now, into)
+	}
+	if d.Kind == regroup.Merge {
+		into.changedAt = now
+	} else if g.elastic() && d.Staying > g.level {
+		g.setRate(now, d.Staying)
+	}
+	g.regrouped(now)
+}
+
+func (g *group) regrouped(now unit.Instant) {
+	g.changedAt, g.samples, g.lastHold = now, g.samples[:0], ""
+	g.probe.cancel(now)
+}
+
+// explain puts a decision about g into words. Other is the group made or
+// joined, or 0 if there is none yet.
+func explain(d regroup.Decision, g *group, other int) status.Event {
+	e := status.Event{
+		Kind: string(d.Kind), Other: other, Viewers: len(d.Viewers),
+		CoV: d.CoV, Threshold: d.Threshold, RatesKbps: kbps(d.Slow, d.Fast),
+	}
+	why := fmt.Sprintf("%v against %v, CoV %.2f > %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
+	switch {
+	case d.Kind == regroup.Hold && d.Fast == 0:
+		e.RatesKbps, why = nil, fmt.Sprintf("%s (CoV %.2f > %.2f)", d.Reason, d.CoV, d.Threshold)
+	case d.Reason != "":
+		why = fmt.Sprintf("%s (%v against %v)", d.Reason, d.Slow, d.Fast)
+	case d.Kind == regroup.Merge:
+		why = fmt.Sprintf("%v against %v, CoV %.2f <= %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
+	}
+	target := "a new group"
+	if other != 0 {
+		target = fmt.Sprintf("group %d", other)
+	}
+	switch d.Kind {
+	case regroup.Split, regroup.Transfer:
+		e.Text = fmt.Sprintf("%d of the %s in group %d to %s: %s", len(d.Viewers), viewers(len(g.members)), g.id, target, why)
+	case regroup.Merge:
+		e.Viewers = len(g.members)
+		e.Text = fmt.Sprintf("group %d, with %s, into %s: %s", g.id, viewers(len(g.members)), target, why)
+	case regroup.Test:
+		e.Viewers = len(g.members)
+		e.Text = fmt.Sprintf("group %d gets %v and could use %v", g.id, d.Slow, d.Fast)
+	case regroup.Hold:
+		e.Text = fmt.Sprintf("group %d is not split: %s", g.id, why)
+	}
+	return e
+}

@@ -1,0 +1,256 @@
+// Package server is the logic of a local server, as a machine.Machine.
+//
+//	source or parent -> channel (store) -> group (feeder, TFMCC, pacer) -> members
+//
+// A channel's frames go into its store. Each group walks the store at its own
+// pace and quality (send.go, quality.go). Members' reports set what each is
+// credited with (credit.go), probes raise that (probe.go), and package regroup
+// turns it into splits, merges and tests (regrouping.go, move.go).
+package server
+
+import (
+	"encoding/binary"
+	"io"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/machine"
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/wire"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+const (
+	// tick is the period of housekeeping.
+	tick = 100 * time.Millisecond
+	// idleTime is how long a connection may stay open without saying what it is for.
+	idleTime = 30 * time.Second
+)
+
+// Server is one local server.
+type Server struct {
+	cfg    Config
+	host   machine.Host
+	stride int
+	began  unit.Instant
+
+	// channels and peers are sorted by name, groups by age.
+	channels []*channel
+	groups   []*group
+	peers    []*peer
+
+	callers  map[machine.Conn]*caller
+	sessions map[signaling.Flow]*member
+	// repeating holds the members with a message to repeat over UDP.
+	repeating []*member
+	// outgoing and incoming are the server's two roles in a move. It has at most one.
+	outgoing *test
+	incoming *candidacy
+	// testAt is the earliest that the server asks for another test.
+	testAt unit.Instant
+
+	addresses   addresses
+	beacon      beacon
+	memberships map[netip.AddrPort]int
+	draining    bool
+
+	lastGroup, lastViewer int
+	events                eventLog
+	counters              status.Counters
+
+	ticks          int
+	tickAt, wakeAt unit.Instant
+	in, out        []byte
+	spans          []wire.Span
+}
+
+// caller is an accepted connection. It turns out to be a member's or a peer's,
+// or that of a tool with a question.
+type caller struct {
+	identity machine.Identity
+	since    unit.Instant
+	member   *member
+	peer     *peer
+}
+
+// New returns a server with no channels and no peers.
+func New(now unit.Instant, cfg Config, host machine.Host) *Server {
+	cfg = cfg.withDefaults()
+	s := &Server{
+		cfg: cfg, host: host, stride: wire.Stride(cfg.DatagramSize), began: now,
+		callers:     map[machine.Conn]*caller{},
+		sessions:    map[signaling.Flow]*member{},
+		memberships: map[netip.AddrPort]int{},
+		addresses:   newAddresses(cfg.Groups, cfg.GroupPort),
+		tickAt:      now, wakeAt: now,
+		in:  make([]byte, 0, wire.MaxDatagram),
+		out: make([]byte, 0, 2*wire.MaxDatagram),
+	}
+	s.beacon = s.newBeacon(now)
+	return s
+}
+
+// Accepted implements machine.Machine.
+func (s *Server) Accepted(now unit.Instant, c machine.Conn, identity machine.Identity) {
+	s.callers[c] = &caller{identity: identity, since: now}
+}
+
+// Message implements machine.Machine.
+func (s *Server) Message(now unit.Instant, c machine.Conn, m signaling.Message) {
+	from := s.callers[c]
+	switch {
+	case from == nil:
+		s.eachUpstream(func(u *upstream) { u.Message(now, c, m) })
+	case from.member != nil:
+		s.fromMember(now, from.member, m)
+	case from.peer != nil:
+		s.fromPeer(now, from.peer, m)
+	default:
+		s.fromStranger(now, c, from, m)
+	}
+}
+
+func (s *Server) fromStranger(now unit.Instant, c machine.Conn, from *caller, m signaling.Message) {
+	switch m := m.(type) {
+	case *signaling.Join:
+		s.join(now, c, from, m)
+	case *signaling.ListChannels:
+		s.host.Send(c, s.channelList(now, from.identity))
+	case *signaling.Diagnose:
+		s.host.Send(c, s.diagnose(now))
+	case *signaling.Greet:
+		if !from.identity.Server {
+			s.refuse(c, &signaling.Refuse{Reason: "only a holder of the cluster key may act as a server"})
+			return
+		}
+		s.greeted(now, c, from, m)
+	default:
+		s.refuse(c, &signaling.Refuse{Reason: "a session begins with join, not with " + m.Kind()})
+	}
+}
+
+// refuse ends a connection that has no member or peer behind it.
+func (s *Server) refuse(c machine.Conn, no *signaling.Refuse) {
+	s.counters.Refused++
+	s.host.Send(c, no)
+	s.hangUp(c)
+}
+
+func (s *Server) hangUp(c machine.Conn) {
+	s.host.Close(c)
+	delete(s.callers, c)
+}
+
+// Disconnected implements machine.Machine.
+func (s *Server) Disconnected(now unit.Instant, c machine.Conn, cause error) {
+	from := s.callers[c]
+	switch {
+	case from == nil:
+		s.eachUpstream(func(u *upstream) { u.Disconnected(now, c, cause) })
+	case from.member != nil:
+		s.dismiss(now, from.member, nil)
+	case from.peer != nil:
+		s.disconnect(now, from.peer, cause)
+	default:
+		delete(s.callers, c)
+	}
+}
+
+// Datagram implements machine.Machine.
+func (s *Server) Datagram(now unit.Instant, from netip.AddrPort, b []byte) {
+	e, err := wire.ParseEnvelope(b)
+	if err == nil && e.Class != wire.Upstream {
+		s.eachUpstream(func(u *upstream) { u.Datagram(now, from, b) })
+	} else if err != nil || s.receive(now, from, e, b) != nil {
+		s.counters.Malformed++
+	}
+}
+
+// Wake implements machine.Machine.
+func (s *Server) Wake() unit.Instant { return s.wakeAt }
+
+func (s *Server) wakeBy(t unit.Instant) { s.wakeAt = min(s.wakeAt, t) }
+
+// Advance implements machine.Machine.
+func (s *Server) Advance(now unit.Instant) {
+	s.wakeAt = unit.Never
+	s.eachUpstream(func(u *upstream) {
+		if now >= u.Wake() {
+			u.Advance(now)
+		}
+	})
+	if now >= s.tickAt {
+		s.tickAt = now.Add(tick)
+		s.housekeep(now)
+	}
+	s.wakeBy(s.tickAt)
+	for _, g := range s.groups {
+		if now >= g.sendAt {
+			g.send(now)
+		}
+		s.wakeBy(g.sendAt)
+	}
+}
+
+func (s *Server) housekeep(now unit.Instant) {
+	s.ticks++
+	s.groups = slices.DeleteFunc(s.groups, func(g *group) bool { return g.ended })
+	for _, g := range s.groups {
+		g.housekeep(now)
+	}
+	s.guardUplink(now)
+	for _, ch := range s.channels {
+		ch.housekeep(now)
+	}
+	s.advanceMoves(now)
+	s.repeatUrgent()
+	s.sendBeacon(now)
+	if s.ticks%10 == 0 {
+		s.watchPeers(now)
+		s.closeIdle(now)
+	}
+}
+
+func (s *Server) closeIdle(now unit.Instant) {
+	var idle []machine.Conn
+	for c, from := range s.callers {
+		if from.member == nil && from.peer == nil && now.Sub(from.since) > idleTime {
+			idle = append(idle, c)
+		}
+	}
+	slices.Sort(idle)
+	for _, c := range idle {
+		s.hangUp(c)
+	}
+}
+
+// newKey returns a datagram key, or nil with security off.
+func (s *Server) newKey() []byte {
+	if s.cfg.Keys == nil {
+		return nil
+	}
+	key := make([]byte, wire.KeySize)
+	if _, err := io.ReadFull(s.cfg.Keys, key); err != nil {
+		panic("server: the source of keys has failed: " + err.Error())
+	}
+	return key
+}
+
+// newSecret returns a number that is not zero and, with security on, cannot be guessed.
+func (s *Server) newSecret() uint64 {
+	if key := s.newKey(); key != nil {
+		return binary.BigEndian.Uint64(key) | 1
+	}
+	return s.cfg.Rand.Uint64() | 1
+}
+
+// newFlow is random, so that a viewer of two servers can tell their flows apart.
+func (s *Server) newFlow() signaling.Flow {
+	for {
+		if flow := signaling.Flow(s.cfg.Rand.Uint32()); flow != 0 && s.sessions[flow] == nil {
+			return flow
+		}
+	}
+}

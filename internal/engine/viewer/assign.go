@@ -1,0 +1,201 @@
+package viewer
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/signaling"
+)
+
+const (
+	// A group sends at least ten datagrams a second. It is given up after
+	// silentTicks without one, or joinTicks if it has never been heard: a
+	// multicast tree can take two seconds to reach a new member.
+	silentTicks = 8
+	joinTicks   = 24
+	// handoverTicks is the longest that two groups are heard at once.
+	handoverTicks = 100
+	// drowningTicks of overrun, and no help from the server, make a viewer leave unbidden.
+	drowningTicks = 30
+)
+
+func (v *Viewer) assign(now unit.Instant, s *session, m *signaling.Assign) {
+	if m.Serial <= s.serial || s == v.former {
+		return
+	}
+	s.serial = m.Serial
+	f := v.feedOf(m.Group)
+	if f == nil {
+		var err error
+		if f, err = v.listen(s, m); err != nil {
+			v.lose(now, s, err)
+			return
+		}
+	}
+	switch {
+	case s != v.home:
+		v.beginTest(now, f)
+	case m.Trial:
+		v.beginTrial(now, f)
+	default:
+		if m.Reason != "" {
+			v.notify(Fallback, "going on by unicast: %s", m.Reason)
+		}
+		v.follow(now, f)
+	}
+}
+
+// follow starts the handover to a feed.
+func (v *Viewer) follow(now unit.Instant, f *feed) {
+	f.session.assigned = f
+	if v.trial == f {
+		v.trial = nil
+	}
+	if v.incoming != nil && v.incoming != f {
+		v.drop(now, v.incoming)
+	}
+	if f == v.playing {
+		v.host.Send(f.session.conn, &signaling.Settled{Group: f.flow})
+		return
+	}
+	if v.incoming == f {
+		return
+	}
+	f.played, f.silent, f.trial, f.ticks = true, false, nil, 0
+	v.incoming = f
+	v.playout.Follow(f.id)
+	if old := v.playing; old != nil {
+		f.usualLoss = old.usualLoss
+		f.settle(now, leaveSettling)
+	}
+	// Hearing two groups is no help to a path that cannot carry one.
+	if v.playing == nil || v.playing.window.Overrun {
+		v.playout.CutOver()
+	}
+	v.followPlayout(now)
+}
+
+// followPlayout leaves the old group once playout has passed over to the new.
+func (v *Viewer) followPlayout(now unit.Instant) {
+	f := v.incoming
+	if f == nil || v.playout.Lead() != f.id {
+		return
+	}
+	old := v.playing
+	v.playing, v.incoming = f, nil
+	if old != nil {
+		v.hangUp(now, old)
+	}
+	v.host.Send(f.session.conn, &signaling.Settled{Group: f.flow})
+	if f.session == v.home && v.former != nil {
+		if v.move != nil {
+			v.move.Switched()
+		}
+		v.end(now, v.former)
+	}
+	if f.multicast() {
+		v.notify(Regrouped, "playing from the multicast group %s of %s", f.addr, f.session.welcome.Server)
+	} else {
+		v.notify(Regrouped, "playing by unicast from %s", f.session.welcome.Server)
+	}
+}
+
+// drop gives up a feed, whatever its role.
+func (v *Viewer) drop(now unit.Instant, f *feed) {
+	switch f {
+	case v.trial:
+		v.trial = nil
+	case v.incoming:
+		if v.incoming = nil; v.playing != nil {
+			v.playout.Follow(v.playing.id)
+		}
+	case v.playing:
+		v.playing = nil
+		if v.incoming != nil {
+			v.playout.CutOver()
+		}
+	}
+	v.hangUp(now, f)
+}
+
+// hangUp leaves a feed's group, whose traffic the switch will forward a while yet.
+func (v *Viewer) hangUp(now unit.Instant, f *feed) {
+	if f.session.assigned == f {
+		f.session.assigned = nil
+	}
+	if !f.multicast() {
+		return
+	}
+	v.host.LeaveGroup(f.addr)
+	if v.playing != nil && f.heard {
+		v.playing.settle(now, leaveSettling+f.window.Standing)
+	}
+}
+
+// watchFeeds gives up on groups that bring nothing, or too much.
+func (v *Viewer) watchFeeds(now unit.Instant) {
+	if f := v.incoming; f != nil && v.playing != nil && f.heard {
+		if f.ticks > handoverTicks || v.playing.quiet > silentTicks/2 || v.playing.window.Overrun {
+			v.playout.CutOver()
+		}
+	}
+	v.followPlayout(now)
+
+	for _, f := range [...]*feed{v.incoming, v.playing} {
+		switch {
+		case f == nil || !f.multicast() || f != f.session.assigned:
+		case f.heard && f.quiet > silentTicks+int(f.window.Standing/tick):
+			v.giveUpOn(now, f, "multicast has stopped arriving. If this recurs every few minutes, "+
+				"the network has no IGMP querier and its switches forget who listens")
+		case !f.heard && f.quiet > joinTicks:
+			v.giveUpOn(now, f, "multicast does not arrive. Suspects: a firewall, the reverse-path filter (rp_filter), "+
+				"the wrong interface (--iface), a container's bridge network, Wi-Fi or a VPN; `rillcast doctor` can tell")
+		case f.overrunTicks > drowningTicks && v.cfg.Transport == Auto:
+			v.giveUpOn(now, f, "")
+		}
+	}
+	v.listenForBeacon(v.cfg.Transport == Auto && v.playing != nil && !v.playing.multicast() &&
+		(v.beacon.IsValid() || v.incoming == nil && v.playing.ticks > 10))
+}
+
+// giveUpOn leaves a multicast group and asks for unicast. Without a cause, the
+// viewer is drowning.
+func (v *Viewer) giveUpOn(now unit.Instant, f *feed, cause string) {
+	s := f.session
+	if v.cfg.Transport == Multicast {
+		v.notify(Fallback, "%s; joining again", cause)
+		v.host.LeaveGroup(f.addr)
+		v.host.JoinGroup(f.addr)
+		f.heard, f.quiet = false, -3*joinTicks
+		return
+	}
+	if cause != "" && v.cfg.Relay == "" {
+		v.notify(Fallback, "%s. Going on by unicast", cause)
+	}
+	v.drop(now, f)
+	unheard := &signaling.Unheard{Group: f.flow, Drowning: cause == "", Resume: v.position()}
+	v.host.Send(s.conn, unheard)
+	v.sendDirect(s, unheard)
+}
+
+func (v *Viewer) listenForBeacon(listen bool) {
+	var want netip.AddrPort
+	if listen {
+		want = v.playing.session.welcome.Beacon
+	}
+	if want == v.beacon {
+		return
+	}
+	if v.beacon.IsValid() {
+		v.host.LeaveGroup(v.beacon)
+	}
+	if v.beacon = want; want.IsValid() {
+		v.host.JoinGroup(want)
+	}
+}
+
+// hearsBeacon allows for a few to be lost.
+func (s *session) hearsBeacon(now unit.Instant) bool {
+	return s.beaconAt != 0 && now.Sub(s.beaconAt) < 2*time.Second
+}
