@@ -10,6 +10,7 @@ func commands() []*cobra.Command {
 		settingsCommand(),
 		statusCommand(),
 		simCommand(),
+		watchQueueCommand(),
 		versionCommand(),
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rillcast/rillcast/internal/abr/abrsim"
+	"github.com/rillcast/rillcast/internal/sim/radio"
+	"github.com/rillcast/rillcast/internal/sim/squarewave"
 )
 
 // experiment is a paper's experiment that needs no scenario file.
@@ -22,6 +24,8 @@ func experiments() []experiment {
 	return []experiment{
 		{"mobile-traces", "Compare diffusion prediction with its baselines on two mobile links", abrsim.MobileExperiment},
 		{"home-network", "Compare the queue controller with a fixed rate for a TV, a PC and a phone", abrsim.HomeExperiment},
+		{"square-wave", "Follow cross traffic with the Kalman estimate of available bandwidth", squarewave.Experiment},
+		{"radio-queue", "Compare queue feedback with waiting for loss, on five radio links", radio.Experiment},
 	}
 }
 

@@ -10,12 +10,14 @@ import (
 	"github.com/rillcast/rillcast/internal/names"
 	"github.com/rillcast/rillcast/internal/state"
 	"github.com/rillcast/rillcast/internal/tomlfile"
+	"github.com/rillcast/rillcast/signaling"
 )
 
 func tokenCommand() *cobra.Command {
 	var (
 		grant            auth.Grant
 		keyFile, expires string
+		watcher          bool
 	)
 	cmd := &cobra.Command{
 		Use:   "token",
@@ -43,6 +45,12 @@ viewers may share one. It gives no power over the cluster.`,
 					return usagef("--channel: %w", err)
 				}
 			}
+			if watcher {
+				if grant.Admin || len(grant.Channels) > 0 {
+					return usagef("a watcher's token has no other use: leave out --admin and --channel")
+				}
+				grant.Channels = []string{signaling.QueueRight}
+			}
 			return printToken(cmd, keyFile, grant)
 		},
 	}
@@ -51,6 +59,7 @@ viewers may share one. It gives no power over the cluster.`,
 	flags.StringSliceVar(&grant.Channels, "channel", nil, "admit only to the channel with this `NAME`; may be repeated")
 	flags.StringVar(&expires, "expires", "", "`WHEN` it stops working: 8h, 30d, 2030-06-30 or \"2030-06-30 18:00\" (default never)")
 	flags.BoolVar(&grant.Admin, "admin", false, "open the dashboard and admin API, in place of watching")
+	flags.BoolVar(&watcher, "watcher", false, "let 'rillcast watch-queue' cap viewers' rates, in place of watching")
 	return cmd
 }
 

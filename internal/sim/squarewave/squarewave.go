@@ -58,6 +58,9 @@ func (r Result) String() string {
 	return b.String()
 }
 
+// Experiment is Run on the thesis's link of 1 Mbit/s.
+func Experiment(seed uint64) (fmt.Stringer, error) { return Run(seed, unit.Mbps), nil }
+
 // Run plays the wave on a virtual link of that capacity, with a 40 ms round trip.
 func Run(seed uint64, capacity unit.Rate) Result {
 	network := vnet.New(seed)
