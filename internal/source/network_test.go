@@ -103,7 +103,7 @@ func TestLostUnalignedDatagramCostsOneGOP(t *testing.T) {
 	r := record(t, Config{Specs: []string{"udp://" + addr}})
 	sendUDP(t, "127.0.0.1", addr, slices.Delete(datagrams, 25, 26))
 	testenv.Eventually(t, "the last GOP", func() bool { return r.played(1) > 3800*time.Millisecond })
-	if report := mediatest.Inspect(t, multiplex(r.of(1))); len(report.DecoderErrors) > 0 || report.Decoded < 70 {
+	if report := mediatest.Inspect(t, multiplex(r.of(media.Base, 1))); len(report.DecoderErrors) > 0 || report.Decoded < 70 {
 		t.Errorf("%d pictures, errors %q", report.Decoded, report.DecoderErrors)
 	}
 }
