@@ -5,7 +5,9 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"os/exec"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -16,6 +18,7 @@ import (
 	"github.com/rillcast/rillcast/internal/media/ingest"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
 	"github.com/rillcast/rillcast/internal/media/mux"
+	"github.com/rillcast/rillcast/internal/testenv"
 )
 
 type frames []*media.Frame
@@ -88,9 +91,14 @@ func testStall(t *testing.T, spec mediatest.Spec) {
 	if !bytes.Equal(steady, want) {
 		t.Error("the steady reader's stream differs")
 	}
-	report := mediatest.Inspect(t, resumed)
-	if len(report.DecoderErrors)+len(report.Faults) > 0 || report.Freeze < 58*media.Second {
-		t.Errorf("a skip of %v, with %q %q", report.Freeze.Duration(), report.DecoderErrors, report.Faults)
+	if report := mediatest.Parse(resumed); len(report.Faults) > 0 || report.Freeze < 58*media.Second {
+		t.Errorf("a skip of %v, with %q", report.Freeze.Duration(), report.Faults)
+	}
+	// Without -copyts ffmpeg closes the gap by a guess, and complains of its own result.
+	decoder := exec.Command(testenv.FFmpeg(t), strings.Fields("-v error -copyts -f mpegts -i - -f null -")...)
+	decoder.Stdin = bytes.NewReader(resumed)
+	if out, err := decoder.CombinedOutput(); err != nil || len(out) > 0 {
+		t.Errorf("ffmpeg: %v: %s", err, out)
 	}
 }
 
