@@ -1,0 +1,198 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rillcast/rillcast/client"
+	"github.com/rillcast/rillcast/internal/hostport"
+	"github.com/rillcast/rillcast/internal/output"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const tokenVariable = "RILLCAST_TOKEN"
+
+// drainTime is how long outputs get to write their last frames. One that is
+// stalled must not keep the process from ending.
+const drainTime = 2 * time.Second
+
+type joinOptions struct {
+	client.Config
+	maxRate   unit.Rate
+	outputs   []string
+	play      bool
+	tokenFile string
+	duration  time.Duration
+}
+
+func joinCommand() *cobra.Command {
+	var o joinOptions
+	cmd := &cobra.Command{
+		Use:   "join CHANNEL",
+		Short: "Watch or record a channel",
+		Long: `Receive a channel at the best quality that the path can carry, as one continuous
+MPEG-TS stream. It goes to standard output, or to a player if that is a terminal.
+Progress goes to standard error.`,
+		Example: `  rillcast join news --server tv.example.edu --play
+  rillcast join news --server tv.example.edu --output news.ts --duration 1h
+  rillcast join news --server tv.example.edu --output http://127.0.0.1:8080`,
+		Args:              exactArgs("CHANNEL"),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			o.Channel = args[0]
+			if err := o.complete(cmd); err != nil {
+				return err
+			}
+			return o.run(cmd)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&o.Servers, "server", nil, "a server's `HOST[:PORT]` (default port 7470); may be repeated")
+	flags.StringVar(&o.Iface, "iface", "", "the `NAME` or address of the interface for multicast (default: toward the server)")
+	rateFlag(cmd, &o.maxRate, "max-rate", "the most to receive, like 2M or 800k (default unlimited)")
+	flags.StringArrayVarP(&o.outputs, "output", "o", nil, "`WHERE` the stream goes: -, a file, udp://IP:PORT or http://IP:PORT; may be repeated")
+	flags.BoolVar(&o.play, "play", false, "show it in mpv, ffplay or VLC, until that is closed")
+	flags.Var(textValue{&o.Transport, "NAME"}, "transport", "auto, multicast or unicast (default auto)")
+	flags.StringVar(&o.Token, "token", "", "the viewer `TOKEN` (default $"+tokenVariable+")")
+	flags.StringVar(&o.tokenFile, "token-file", "", "read the token from this `FILE`, to keep it out of process lists")
+	flags.BoolVar(&o.Insecure, "insecure", false, "use no token and no encryption, for a server that does the same")
+	flags.DurationVar(&o.duration, "duration", 0, "stop after this `TIME`, like 90s or 1h30m")
+	flags.StringVar(&o.Name, "name", "", "the `NAME` under which the operator sees this viewer (default: the host's)")
+	offer(cmd, "transport", "auto", "multicast", "unicast")
+	return cmd
+}
+
+// complete checks the flags, and fills in what follows from them.
+func (o *joinOptions) complete(cmd *cobra.Command) error {
+	for _, server := range o.Servers {
+		if _, _, err := hostport.Split(server, hostport.Control); err != nil {
+			return usagef("--server: %w", err)
+		}
+	}
+	if o.duration < 0 {
+		return usagef("--duration is negative: give a time like 90s")
+	}
+	if o.maxRate < unit.Unlimited {
+		o.MaxRate = int64(o.maxRate)
+	}
+	if len(o.outputs) == 0 && !o.play {
+		if o.play = isTerminal(cmd.OutOrStdout()); !o.play {
+			o.outputs = []string{"-"}
+		}
+	}
+	for i, destination := range o.outputs {
+		if slices.Contains(o.outputs[:i], destination) {
+			return usagef("--output %s is given twice: leave one out", destination)
+		}
+		if destination == "-" && isTerminal(cmd.OutOrStdout()) {
+			return usagef("standard output is a terminal: pipe it to a player, or use --play")
+		}
+	}
+
+	switch {
+	case o.Insecure && o.Token+o.tokenFile != "", o.Token != "" && o.tokenFile != "":
+		return usagef("give only one of --token, --token-file and --insecure")
+	case o.tokenFile != "":
+		text, err := os.ReadFile(o.tokenFile)
+		if err != nil {
+			return fmt.Errorf("--token-file: %w; name the file that holds the output of 'rillcast token'", err)
+		}
+		o.Token = string(text)
+	case !o.Insecure:
+		o.Token = cmp.Or(o.Token, os.Getenv(tokenVariable))
+	}
+	o.Token = strings.TrimSpace(o.Token)
+	return nil
+}
+
+func (o *joinOptions) run(cmd *cobra.Command) (err error) {
+	// Otherwise a closed standard output would kill us before we left the channel.
+	brokenPipes := make(chan os.Signal, 1)
+	signal.Notify(brokenPipes, syscall.SIGPIPE)
+	defer signal.Stop(brokenPipes)
+
+	progress := newProgress(cmd)
+	o.Log = progress.log
+	outputs, err := o.openOutputs(cmd)
+	defer func() {
+		for _, out := range outputs {
+			err = errors.Join(err, out.Close())
+		}
+	}()
+	if err != nil {
+		return err
+	}
+
+	stream, err := client.Join(cmd.Context(), o.Config)
+	if err != nil {
+		return err
+	}
+	defer progress.follow(stream)()
+	ctx := cmd.Context()
+	if o.duration > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, o.duration)
+		defer cancel()
+	}
+	return deliver(ctx, stream, outputs, o.Log)
+}
+
+// openOutputs returns, even with an error, those that it has opened.
+func (o *joinOptions) openOutputs(cmd *cobra.Command) (outputs []output.Output, _ error) {
+	for _, destination := range o.outputs {
+		out, err := output.Open(cmd.Context(), destination, output.Config{Stdout: cmd.OutOrStdout(), Iface: o.Iface, Log: o.Log})
+		if errors.Is(err, output.ErrSyntax) {
+			return outputs, usagef("--output: %w", err)
+		} else if err != nil {
+			return outputs, err
+		}
+		outputs = append(outputs, out)
+	}
+	if !o.play {
+		return outputs, nil
+	}
+	player, err := output.OpenPlayer(o.Channel)
+	if err != nil {
+		return outputs, err
+	}
+	return append(outputs, player), nil
+}
+
+// deliver runs the outputs until ctx or the first of them ends, and closes the stream.
+func deliver(ctx context.Context, stream *client.Stream, outputs []output.Output, log *slog.Logger) (err error) {
+	ended := make(chan error, len(outputs))
+	for _, out := range outputs {
+		log.Info("the stream goes to " + out.String())
+		go func() { ended <- out.Run(stream) }()
+	}
+	running := len(outputs)
+	select {
+	case err = <-ended:
+		running--
+	case <-ctx.Done():
+	}
+	stream.Close()
+	for deadline := time.After(drainTime); running > 0; running-- {
+		select {
+		case late := <-ended:
+			err = cmp.Or(err, late)
+		case <-deadline:
+			running = 0
+		}
+	}
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return nil // an interrupt reaches the player too, which then reports failure
+	}
+	return err
+}

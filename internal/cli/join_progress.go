@@ -1,0 +1,149 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/rillcast/rillcast/client"
+	"github.com/rillcast/rillcast/internal/admin/terminal"
+	"github.com/rillcast/rillcast/internal/logging"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+const (
+	// waitingNotice is how many seconds a stream may bring nothing before the user is told.
+	waitingNotice = 3
+	// statusWidth keeps the status within one line, or it could not be overwritten.
+	statusWidth = 79
+)
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// progress tells a person how watching goes: a sentence for each thing that
+// happens and, on a terminal, a status line below them.
+type progress struct {
+	log  *slog.Logger
+	live bool // there is a status line
+
+	mu     sync.Mutex
+	w      io.Writer
+	status string
+}
+
+func newProgress(cmd *cobra.Command) *progress {
+	p := &progress{w: cmd.ErrOrStderr()}
+	if format, level := logFlags(cmd); format == logging.JSON {
+		p.log = logger(cmd)
+	} else {
+		p.log = slog.New(sentences{progress: p, level: level.Level()})
+		p.live = isTerminal(p.w) && level.Level() <= slog.LevelInfo
+	}
+	return p
+}
+
+// print writes lines, which may be none, above the status line, and updates that
+// unless status is nil.
+func (p *progress) print(lines string, status *string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	erase := ""
+	if p.status != "" {
+		erase = "\r" + strings.Repeat(" ", len(p.status)) + "\r"
+	}
+	if status != nil {
+		p.status = *status
+	}
+	fmt.Fprint(p.w, erase, lines, p.status)
+}
+
+// follow reports on a stream until stop is called.
+func (p *progress) follow(stream *client.Stream) (stop func()) {
+	began, quit := time.Now(), make(chan struct{})
+	var following sync.WaitGroup
+	following.Go(func() {
+		var last client.Stats
+		for idle, seconds := 0, time.Tick(time.Second); ; {
+			select {
+			case <-quit:
+				return
+			case <-seconds:
+			}
+			now := stream.Stats()
+			if idle++; now.Frames != last.Frames {
+				idle = 0
+			}
+			if idle == waitingNotice && now.Server.IsValid() {
+				p.log.Warn("nothing is arriving: the channel's source may have stopped; waiting")
+			}
+			if p.live {
+				p.print("", new(statusLine(now, time.Since(began))))
+			} else if now.Quality > 0 && (now.Quality > last.Quality*5/4 || now.Quality < last.Quality*4/5) {
+				p.log.Info("quality is now " + unit.Rate(now.Quality).String())
+			}
+			last = now
+		}
+	})
+	return func() {
+		close(quit)
+		following.Wait()
+		p.print("", new(""))
+		stats := stream.Stats()
+		p.log.Info(fmt.Sprintf("received %.1f MB in %v; %d frames, %d skipped",
+			float64(stats.Bytes)/1e6, time.Since(began).Round(time.Second), stats.Frames, stats.Skipped))
+	}
+}
+
+func statusLine(s client.Stats, elapsed time.Duration) string {
+	line := fmt.Sprintf("%v  %v by %s  loss %.1f%%  rtt %v  skipped %d",
+		elapsed.Round(time.Second), unit.Rate(s.Rate), s.Transport, 100*s.Loss, s.RTT.Round(100*time.Microsecond), s.Skipped)
+	if s.Transport == "" {
+		line = fmt.Sprintf("%v  waiting for the stream", elapsed.Round(time.Second))
+	}
+	return line[:min(len(line), statusWidth)]
+}
+
+// sentences is a slog.Handler for people rather than for log collectors.
+type sentences struct {
+	progress *progress
+	level    slog.Level
+	attrs    []slog.Attr
+}
+
+func (s sentences) Enabled(_ context.Context, level slog.Level) bool { return level >= s.level }
+func (s sentences) WithGroup(string) slog.Handler                    { return s }
+
+func (s sentences) WithAttrs(attrs []slog.Attr) slog.Handler {
+	s.attrs = slices.Concat(s.attrs, attrs)
+	return s
+}
+
+func (s sentences) Handle(_ context.Context, r slog.Record) error {
+	line := r.Message
+	if r.Level >= slog.LevelWarn {
+		line = "warning: " + line
+	}
+	r = r.Clone()
+	r.AddAttrs(s.attrs...)
+	var details []string
+	for attr := range r.Attrs {
+		details = append(details, fmt.Sprintf("%s: %v", attr.Key, attr.Value))
+	}
+	if details != nil {
+		line += " (" + strings.Join(details, ", ") + ")"
+	}
+	s.progress.print(terminal.Printable(line)+"\n", nil)
+	return nil
+}
