@@ -37,7 +37,7 @@ func (p *planner) divide(i int) {
 	if len(cuts) == 0 {
 		return
 	}
-	best := step{worth: p.worth(p.shares)}
+	best := step{worth: p.worth(p.shares) + 1} // a rounding error is no gain
 	for _, c := range cuts {
 		if s := p.bestStep(i, c); s.worth > best.worth {
 			best = s
