@@ -73,8 +73,12 @@ func addLogFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
 	flags.Var(textValue{new(logging.Level), "LEVEL"}, "log-level", "debug, info, warn or error (default info)")
 	flags.Var(textValue{new(logging.Format), "FORMAT"}, "log-format", "text or json (default text)")
-	offer(root, "log-level", "debug", "info", "warn", "error")
-	offer(root, "log-format", "text", "json")
+	offerLogValues(root)
+}
+
+func offerLogValues(cmd *cobra.Command) {
+	offer(cmd, "log-level", "debug", "info", "warn", "error")
+	offer(cmd, "log-format", "text", "json")
 }
 
 // logFlags returns what --log-format and --log-level say.

@@ -138,16 +138,19 @@ func (d *Dir) Name() (string, error) {
 	return name, nil
 }
 
-// EnsureKey returns the path of the directory's key file, and whether it had to
-// make one. Servers that start together end up with the same key.
-func (d *Dir) EnsureKey() (path string, made bool, err error) {
-	path = KeyFile(d.root)
+// KeyFile returns where the directory keeps its cluster key.
+func (d *Dir) KeyFile() string { return KeyFile(d.root) }
+
+// EnsureKey makes the key file unless it exists. Servers that start together end
+// up with the same key.
+func (d *Dir) EnsureKey() (made bool, err error) {
+	path := d.KeyFile()
 	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
-		return path, false, nil
+		return false, nil
 	}
 	err = write(path, []byte(auth.NewKey()+"\n"), placeNew)
 	if errors.Is(err, fs.ErrExist) {
-		return path, false, nil
+		return false, nil
 	}
-	return path, err == nil, err
+	return err == nil, err
 }

@@ -62,8 +62,8 @@ func TestServersStartingTogetherShareOneKey(t *testing.T) {
 	for i := range ids {
 		d, _ := open(t, "", "127.0.0.1:0")
 		started.Go(func() {
-			path, _, err := d.EnsureKey()
-			if keys, loadErr := auth.LoadKeys(path); err != nil || loadErr != nil {
+			_, err := d.EnsureKey()
+			if keys, loadErr := auth.LoadKeys(d.KeyFile()); err != nil || loadErr != nil {
 				t.Error(err, loadErr)
 			} else {
 				ids[i] = keys.IDs()[0]

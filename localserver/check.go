@@ -1,0 +1,199 @@
+package localserver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/hostport"
+	"github.com/rillcast/rillcast/internal/names"
+	"github.com/rillcast/rillcast/internal/socket"
+	"github.com/rillcast/rillcast/internal/source"
+	"github.com/rillcast/rillcast/internal/tomlfile"
+	"github.com/rillcast/rillcast/internal/wire"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// Check returns the first fault that can be found without opening a socket or
+// writing a file. The error names the key, as the config file spells it.
+func (c Config) Check() error {
+	return cmp.Or(
+		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Admin.check(),
+		c.Regroup.check("regroup"), c.Security.check(), c.checkChannels(),
+	)
+}
+
+// at places err, which may be nil, at a key.
+func at(key string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return &tomlfile.Error{Key: key, Err: err}
+}
+
+func within[T cmp.Ordered](value, least, most T) error {
+	if value < least || value > most {
+		return fmt.Errorf("%v is out of range: use %v to %v", value, least, most)
+	}
+	return nil
+}
+
+func checkAddress(text string, defaultPort uint16) error {
+	_, _, err := hostport.Split(text, defaultPort)
+	return err
+}
+
+func (c ServerConfig) check() error {
+	var name, advertise error
+	if c.Name != "" {
+		name = names.Check(c.Name)
+	}
+	if ip := c.Advertise; ip.IsValid() && (!ip.Is4() || ip.IsUnspecified() || ip.IsMulticast()) {
+		advertise = fmt.Errorf("%v cannot be called: use an IPv4 address that reaches this host", ip)
+	}
+	return cmp.Or(
+		at("server.name", name),
+		at("server.listen", checkListen(c.Listen)),
+		at("server.advertise", advertise),
+		at("server.max_viewers", within(c.MaxViewers, 1, 1_000_000)),
+		at("server.max_groups", within(c.MaxGroups, 1, 1_000_000)),
+		at("server.max_unicast", within(c.MaxUnicast, 1, 1_000_000)),
+		at("server.drain_timeout", within(c.DrainTimeout, 0, time.Minute)),
+	)
+}
+
+func checkListen(text string) error {
+	host, port, err := hostport.Split(text, hostport.Control)
+	if ip, notIP := netip.ParseAddr(host); notIP == nil && (!ip.Unmap().Is4() || ip.IsMulticast()) {
+		return fmt.Errorf("cannot listen on %v: use one of this host's IPv4 addresses, or 0.0.0.0 for all", ip)
+	}
+	if port > maxListenPort {
+		return fmt.Errorf("port %d leaves no room for the ports that follow it: use %d or less", port, maxListenPort)
+	}
+	return err
+}
+
+func (c ClusterConfig) check() error {
+	for _, peer := range c.Peers {
+		host, port, err := hostport.Split(peer, hostport.Control)
+		if err == nil && (host == "0.0.0.0" || port == 0 || port > maxListenPort) {
+			err = fmt.Errorf("%q is not a server's address: give its host and listen port, like 192.0.2.1:7470", peer)
+		}
+		if err != nil {
+			return at("cluster.peers", err)
+		}
+	}
+	return at("cluster.site", names.Check(c.Site))
+}
+
+func (c MulticastConfig) check() error {
+	var iface error
+	if c.Iface != "" {
+		_, iface = socket.FindInterface(c.Iface)
+	}
+	return cmp.Or(
+		at("multicast.range", checkRange(c.Range)),
+		at("multicast.ttl", within(c.TTL, 1, 255)),
+		at("multicast.datagram_size", within(c.DatagramSize, wire.MinDatagram, wire.MaxDatagram)),
+		at("multicast.iface", iface),
+	)
+}
+
+func (c AdminConfig) check() error {
+	if c.Listen == "" || c.Listen == off {
+		return nil
+	}
+	return at("admin.listen", checkAddress(c.Listen, hostport.Admin))
+}
+
+func (c SecurityConfig) check() error {
+	switch {
+	case c.KeyFile == "":
+		return nil
+	case c.Insecure:
+		return at("security.insecure", errors.New("a key file is given too: keep one or the other"))
+	}
+	_, err := auth.LoadKeys(c.KeyFile)
+	return at("security.key_file", err)
+}
+
+// check tries each setting alone, to learn which key is at fault.
+func (r RegroupConfig) check(table string) error {
+	alone := func(key string, one RegroupConfig) error {
+		return at(table+"."+key, one.over(regroup.Defaults(regroup.Adaptive)).Validate())
+	}
+	return cmp.Or(
+		alone("policy", RegroupConfig{Policy: r.Policy}),
+		alone("split_threshold", RegroupConfig{SplitThreshold: r.SplitThreshold}),
+		alone("merge_threshold", RegroupConfig{MergeThreshold: r.MergeThreshold}),
+		alone("stability_threshold", RegroupConfig{StabilityThreshold: r.StabilityThreshold}),
+		alone("control_interval", RegroupConfig{ControlInterval: r.ControlInterval}),
+		alone("report_interval", RegroupConfig{ReportInterval: r.ReportInterval}),
+		alone("max_groups", RegroupConfig{MaxGroups: r.MaxGroups}),
+	)
+}
+
+func (c Config) checkChannels() error {
+	var seen []string
+	stdinTaken := false
+	for i, channel := range c.Channels {
+		table := fmt.Sprintf("channel[%d]", i)
+		if slices.Contains(seen, channel.Name) {
+			return at(table+".name", fmt.Errorf("%s is there twice: list all its renditions under one name", channel.Name))
+		}
+		seen = append(seen, channel.Name)
+		if err := cmp.Or(at(table+".name", names.Check(channel.Name)), channel.Regroup.check(table+".regroup")); err != nil {
+			return err
+		}
+		if len(channel.Sources) == 0 && len(channel.Backups)+len(channel.Ladder) == 0 && channel.Regroup != (RegroupConfig{}) {
+			continue
+		}
+		if slices.Contains(slices.Concat(channel.Sources, channel.Backups), "-") {
+			if stdinTaken {
+				return at(table+".sources", errors.New("standard input can feed only one channel: use udp:// for the others"))
+			}
+			stdinTaken = true
+		}
+		if err := c.checkSource(table, channel); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkSource adds a key at a time, to learn which is at fault.
+func (c Config) checkSource(table string, channel ChannelConfig) error {
+	if err := within(channel.Program, 0, 65535); err != nil {
+		return at(table+".program", err)
+	}
+	partial := ChannelConfig{Sources: channel.Sources, Program: channel.Program}
+	try := func(key string) error { return at(table+"."+key, source.Check(c.source(partial))) }
+	sources := cmp.Or(try("sources"), at(table+".sources", checkFiles(channel.Sources, channel.Program)))
+	partial.Backups = channel.Backups
+	backups := cmp.Or(try("backups"), at(table+".backups", checkFiles(channel.Backups, channel.Program)))
+	partial.Ladder = channel.Ladder
+	return cmp.Or(sources, backups, try("ladder"))
+}
+
+// checkFiles reads the start of each source that is a file. Opening a pipe
+// would take its bytes from a server that is running.
+func checkFiles(specs []string, program int) error {
+	for _, spec := range specs {
+		path, _, _ := strings.Cut(spec, "?program=")
+		if info, err := os.Stat(path); strings.Contains(spec, "://") || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+			continue
+		}
+		file, err := source.Open(source.Config{Specs: []string{spec}, Program: program})
+		if err != nil {
+			return err
+		}
+		_ = file.Close()
+	}
+	return nil
+}

@@ -1,0 +1,180 @@
+// Package localserver is the rillcast server: it takes channels from their
+// sources or from other servers, and sends each viewer what its path can carry.
+//
+// The rules live in a state machine without I/O. This package gives it sockets,
+// sources, a cluster, keys and a state directory, and runs the services around it.
+package localserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/driver"
+	"github.com/rillcast/rillcast/internal/engine/server"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/state"
+	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+// Status is a snapshot of a server, with the fields that docs/api.md describes.
+type Status = status.Server
+
+// Event is a decision, with the numbers that caused it.
+type Event = status.Event
+
+// Server is one server of a cluster. Its methods are safe for concurrent use.
+type Server struct {
+	log    *slog.Logger
+	name   string
+	listen netip.AddrPort // as configured
+	addr   netip.AddrPort // as advertised
+	groups netip.Prefix
+	state  *state.Dir
+	keys   *auth.Keys // nil if insecure
+
+	driver   *driver.Driver
+	engine   *server.Server // only within driver.Do
+	settings *settings
+	inbox    *inbox
+	// feeds is replaced, never changed, under both reloading and the driver's lock.
+	feeds  feeds
+	demand map[string]media.TrackSet // only within driver.Do
+
+	adminAddr netip.AddrPort
+	// services run for as long as the engine does. The failure of one stops the server.
+	services []func(context.Context) error
+	// closers release what New opened, in reverse order.
+	closers []func()
+	phase   atomic.Int32
+
+	// reloading guards config, and keeps a reload apart from the shutdown.
+	reloading sync.Mutex
+	config    Config
+}
+
+// The phases of a server's life.
+const (
+	opened = iota
+	running
+	stopping
+)
+
+// New checks the configuration and opens every port and source, so that what
+// cannot work fails here. The caller must then call Run, which releases them.
+func New(config Config) (*Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, log: config.Log}
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
+	}
+	// Each step may use what those before it opened. An optional feature is one
+	// more step, which adds to services and closers.
+	for _, open := range []func() error{
+		s.resolveListen,
+		s.openState,
+		s.openKeys,
+		s.openPorts,
+		s.openEngine,
+		s.openSettings,
+		s.openFeeds,
+		s.openAdmin,
+	} {
+		if err := open(); err != nil {
+			s.close()
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Run serves until ctx ends, then hands its viewers to other servers, releases
+// everything and returns nil. It may be called once.
+func (s *Server) Run(ctx context.Context) error {
+	if !s.phase.CompareAndSwap(opened, running) {
+		return errors.New("localserver: Run was called twice")
+	}
+	defer s.close()
+	s.logStart()
+
+	// The services outlive ctx, since a handover needs them all.
+	alive, stop := context.WithCancel(context.WithoutCancel(ctx))
+	group, alive := errgroup.WithContext(alive)
+	for _, service := range s.services {
+		group.Go(func() error { return service(alive) })
+	}
+	select {
+	case <-ctx.Done():
+	case <-alive.Done():
+	}
+
+	s.reloading.Lock()
+	s.phase.Store(stopping)
+	timeout := s.config.Server.DrainTimeout
+	s.reloading.Unlock()
+	s.drain(alive, timeout)
+	stop()
+	return group.Wait()
+}
+
+func (s *Server) drain(ctx context.Context, timeout time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	s.log.Info("stopping")
+	s.driver.Do(s.engine.Drain)
+	for poll := time.Tick(20 * time.Millisecond); ; {
+		var drained bool
+		if s.driver.Do(func(unit.Instant) { drained = s.engine.Drained() }); drained {
+			return
+		}
+		select {
+		case <-poll:
+		case <-ctx.Done():
+			s.log.Warn("stopping before every viewer was handed over")
+			return
+		}
+	}
+}
+
+func (s *Server) close() {
+	for i := len(s.closers) - 1; i >= 0; i-- {
+		s.closers[i]()
+	}
+}
+
+func (s *Server) logStart() {
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	s.log.Info("serving", "name", s.name, "site", s.config.Cluster.Site, "addr", s.addr.String(), "groups", s.groups.String())
+	if s.keys == nil {
+		s.log.Warn("security is off: anyone who can reach this server can watch, disturb viewers and join the cluster")
+	} else {
+		s.log.Info("viewers need a token: make one with 'rillcast token --key-file FILE'", "key_file", s.keyFile(s.config), "keys", s.keyIDs())
+	}
+	if s.adminAddr.IsValid() {
+		s.log.Info("dashboard", "url", fmt.Sprintf("http://%v/", s.adminAddr))
+	}
+}
+
+// Addr returns the address at which viewers and other servers call.
+func (s *Server) Addr() netip.AddrPort { return s.addr }
+
+// AdminAddr returns the address of the dashboard and API, or zero if there is none.
+func (s *Server) AdminAddr() netip.AddrPort { return s.adminAddr }
+
+// Status returns a snapshot that the caller may keep.
+func (s *Server) Status() (snapshot Status) {
+	s.driver.Do(func(now unit.Instant) { snapshot = s.engine.Status(now) })
+	return snapshot
+}
