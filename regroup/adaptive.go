@@ -45,9 +45,9 @@ func newPlanner(settings Settings, s Snapshot) *planner {
 func (p *planner) decide() []Decision {
 	// No stability gate stands before a split: one viewer that flaps would keep
 	// its group unstable, and so keep itself in it.
-	for i := range p.Groups {
-		if !p.changed[i] {
-			p.divide(i)
+	for _, d := range p.divisions() {
+		if !p.changed[d.group] {
+			p.divide(d)
 		}
 	}
 	p.mergeAlike()

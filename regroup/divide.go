@@ -29,14 +29,33 @@ type step struct {
 	worth      Rate
 }
 
-// divide splits group i, or sends part of it to another, if that is worth anything.
-func (p *planner) divide(i int) {
-	g := p.Groups[i]
-	viewers := g.slowestFirst()
-	cuts := p.cuts(viewers, g.CoV())
-	if len(cuts) == 0 {
-		return
+// division is a group whose viewers differ, and the ways to part them.
+type division struct {
+	group   int
+	viewers []Viewer
+	cuts    []cut
+	worth   Rate
+}
+
+// divisions puts the most rewarding first, as there may be room for only one.
+func (p *planner) divisions() []division {
+	var all []division
+	for i, g := range p.Groups {
+		if p.Ladder.Fit(slices.MaxFunc(g.Viewers, bySpeed).Rate) == p.shares[i].level {
+			continue // the usual case, and no need to sort a crowd
+		}
+		viewers := g.slowestFirst()
+		if cuts := p.cuts(viewers, g.CoV()); len(cuts) > 0 {
+			all = append(all, division{i, viewers, cuts, p.split(i, cuts[0]).worth})
+		}
 	}
+	slices.SortStableFunc(all, func(a, b division) int { return cmp.Compare(b.worth, a.worth) })
+	return all
+}
+
+// divide splits a group, or sends part of it to another, if that is worth anything.
+func (p *planner) divide(div division) {
+	i, viewers, cuts := div.group, div.viewers, div.cuts
 	best := step{worth: p.worth(p.shares) + 1} // a rounding error is no gain
 	for _, c := range cuts {
 		if s := p.bestStep(i, c); s.worth > best.worth {

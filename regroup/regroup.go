@@ -122,13 +122,19 @@ func (g Group) CoV() float64 {
 
 func (g Group) slowestFirst() []Viewer {
 	viewers := slices.Clone(g.Viewers)
-	slices.SortFunc(viewers, func(a, b Viewer) int {
-		if a.Rate != b.Rate {
-			return cmp.Compare(a.Rate, b.Rate)
-		}
-		return a.ID - b.ID
-	})
+	slices.SortFunc(viewers, bySpeed)
 	return viewers
+}
+
+func bySpeed(a, b Viewer) int {
+	switch {
+	case a.Rate < b.Rate:
+		return -1
+	case a.Rate > b.Rate:
+		return 1
+	default:
+		return a.ID - b.ID
+	}
 }
 
 func pairCoV(a, b Rate) float64 { return stats.CoV([]Rate{a, b}) }
