@@ -13,6 +13,7 @@ func commands() []*cobra.Command {
 		statusCommand(),
 		simCommand(),
 		watchQueueCommand(),
+		tuneCommand(),
 		versionCommand(),
 	}
 }

@@ -53,7 +53,8 @@ type Report struct {
 
 // Setup is how a channel was being served.
 type Setup struct {
-	// WireKbps is what sending each rendition takes.
+	// Kbps and WireKbps are those of each status.Rendition.
+	Kbps       []float64       `json:"kbps"`
 	WireKbps   []float64       `json:"wire_kbps"`
 	UplinkKbps float64         `json:"uplink_kbps,omitempty"`
 	Settings   status.Settings `json:"settings"`

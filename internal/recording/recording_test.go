@@ -27,7 +27,7 @@ func record(t *testing.T, out io.Writer) {
 	w := NewWriter(out, 0, "s1")
 	for _, wavering := range []float64{820, 825} {
 		w.Status(0, status.Server{UplinkKbps: 5000, Channels: []status.Channel{
-			{Name: "news", Settings: settings, Renditions: []status.Rendition{{WireKbps: 310}, {WireKbps: wavering}}},
+			{Name: "news", Settings: settings, Renditions: []status.Rendition{{Kbps: 285, WireKbps: 310}, {Kbps: 760, WireKbps: wavering}}},
 		}})
 	}
 	w.Report(unit.Instant(2*time.Second), "news", status.Viewer{
@@ -52,7 +52,7 @@ func TestVersion1IsReadHoweverItWasSaved(t *testing.T) {
 	record(t, &written)
 	text := fixture(t)
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
-	want := []*Channel{{"news", Setup{[]float64{310, 820}, 5000, settings}, [][]Report{{report}}}}
+	want := []*Channel{{"news", Setup{[]float64{285, 760}, []float64{310, 820}, 5000, settings}, [][]Report{{report}}}}
 	for name, text := range map[string]string{
 		"written now": written.String(),
 		"fixture":     text,

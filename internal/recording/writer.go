@@ -80,7 +80,7 @@ func (w *Writer) Status(now unit.Instant, s status.Server) {
 	for _, c := range s.Channels {
 		setup := Setup{UplinkKbps: s.UplinkKbps, Settings: c.Settings}
 		for _, r := range c.Renditions {
-			setup.WireKbps = append(setup.WireKbps, r.WireKbps)
+			setup.Kbps, setup.WireKbps = append(setup.Kbps, r.Kbps), append(setup.WireKbps, r.WireKbps)
 		}
 		if len(setup.WireKbps) > 0 && !setup.resembles(w.setups[c.Name]) {
 			w.setups[c.Name] = setup

@@ -1,0 +1,145 @@
+package tune
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/recording"
+	"github.com/rillcast/rillcast/internal/sim/scenario"
+	"github.com/rillcast/rillcast/internal/sim/world"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
+)
+
+// Caveat says what a recording cannot predict.
+const Caveat = `A recording shows what each viewer's path was found to carry under the settings of the day.
+It cannot predict headroom that was never tried, which viewers share a bottleneck, how TCP
+flows would give way, or what another server would offer. For those, write a scenario.`
+
+const (
+	defaultExcerpt = 10 * time.Minute
+	// linkMargin puts a link's rate above the rate that it was seen to carry, by
+	// Ethernet's headers and the margin that the server kept.
+	linkMargin = 1.05
+	// leastChange is the share by which a limit must move to be replayed.
+	leastChange = 0.1
+)
+
+// Excerpt is the part of a recording to replay, counted from its first report.
+type Excerpt struct{ Start, Duration time.Duration }
+
+// Replay turns a recorded channel into a scenario. Each viewer comes and goes as
+// it did, on a link of its own that follows the rate that the server credited it with.
+func Replay(c *recording.Channel, e Excerpt) (*scenario.Scenario, error) {
+	first, last := c.Viewers[0][0].At, time.Duration(0)
+	for _, reports := range c.Viewers {
+		last = max(last, reports[len(reports)-1].At)
+	}
+	from := first + min(e.Start, last)
+	sc := &scenario.Scenario{
+		Name: c.Name, Duration: min(cmp.Or(e.Duration, defaultExcerpt), last-from).Truncate(time.Second),
+		Switches: []string{"campus"},
+		Source:   scenario.Source{Ladder: ladderOf(c.Setup)},
+		Regroup:  regroupOf(c.Setup),
+		Servers:  []scenario.Server{{Name: "server", Uplink: kbps(c.Setup.UplinkKbps)}},
+		Links:    []scenario.Link{{Between: [2]string{"server", "campus"}}},
+	}
+	span := (last - first).Round(time.Second)
+	switch {
+	case len(sc.Source.Ladder) == 0 || len(c.Setup.WireKbps) == 0:
+		return nil, fmt.Errorf("the recording does not say what renditions %q had: record while its source is live", c.Name)
+	case sc.Duration < time.Second:
+		return nil, fmt.Errorf("the reports of %q span only %v: record for longer, or start earlier", c.Name, span)
+	}
+	for _, reports := range c.Viewers {
+		begin, _ := slices.BinarySearchFunc(reports, from, byTime)
+		end, _ := slices.BinarySearchFunc(reports, from+sc.Duration, byTime)
+		if begin < end {
+			addViewer(sc, reports[begin:end], from, slices.Max(c.Setup.WireKbps))
+		}
+	}
+	if len(sc.Viewers) == 0 || len(sc.Viewers) > scenario.MaxViewers {
+		return nil, fmt.Errorf("%d viewers watched %q in that part of the recording: choose one with 1 to %d", len(sc.Viewers), c.Name, scenario.MaxViewers)
+	}
+	sc.Description = fmt.Sprintf("Replayed %v of the %v recorded, from %v on, with %d viewers.", sc.Duration, span, e.Start, len(sc.Viewers))
+	return sc, nil
+}
+
+func byTime(r recording.Report, t time.Duration) int { return cmp.Compare(r.At, t) }
+
+// kbps and seconds keep a recording's numbers within what can be simulated.
+func kbps(x float64) unit.Rate {
+	if x < 1 {
+		return 0
+	}
+	return min(unit.Rate(x)*unit.Kbps, unit.Gbps)
+}
+
+func seconds(x float64) time.Duration {
+	return time.Duration(min(max(x, 0), scenario.MaxDuration.Seconds()) * float64(time.Second))
+}
+
+func ladderOf(s recording.Setup) []unit.Rate {
+	var ladder []unit.Rate
+	for _, rate := range s.Kbps {
+		ladder = append(ladder, max(kbps(rate)/world.PayloadShare, scenario.LowestRate))
+	}
+	slices.Sort(ladder)
+	for ladder = slices.Compact(ladder); len(ladder) > scenario.MaxRenditions; {
+		ladder = slices.Delete(ladder, 1, 2) // the lowest and the highest matter most
+	}
+	return ladder
+}
+
+func regroupOf(setup recording.Setup) scenario.Regroup {
+	s := setup.Settings
+	r := scenario.Regroup{
+		Policy: regroup.Policy(s.Policy), SplitThreshold: &s.SplitThreshold, MergeThreshold: &s.MergeThreshold, StabilityThreshold: &s.StabilityThreshold,
+		ControlInterval: new(seconds(s.ControlSeconds)), ReportInterval: new(seconds(s.ReportSeconds)), MaxGroups: &s.MaxGroups,
+	}
+	if r.Settings("").Validate() != nil { // a later version's, perhaps
+		return scenario.Regroup{}
+	}
+	return r
+}
+
+func addViewer(sc *scenario.Scenario, reports []recording.Report, from time.Duration, topKbps float64) {
+	interval := sc.Regroup.Settings("").ReportInterval
+	v := scenario.Viewers{
+		Name: fmt.Sprint("v", len(sc.Viewers)+1), Switch: sc.Switches[0], MaxRate: kbps(reports[0].MaxKbps),
+		Join: max(reports[0].At-from-interval, 0),
+	}
+	if gone := reports[len(reports)-1].At - from + interval; gone+interval < sc.Duration {
+		v.Leave = gone
+	}
+	// The least round trip is the path's own, and so is the loss that is there
+	// most of the time. The rest comes from queues, which the replay has itself.
+	var losses []float64
+	rtt := math.Inf(1)
+	for _, r := range reports {
+		losses, rtt = append(losses, r.Loss), min(rtt, r.RTTMillis)
+	}
+	slices.Sort(losses)
+	v.Delay, v.Loss = seconds(rtt/2000), min(max(losses[(len(losses)-1)/2], 0), 1)
+	v.Rate = limitOf(reports[0], topKbps)
+	sc.Viewers = append(sc.Viewers, v)
+
+	rate := v.Rate
+	for _, r := range reports {
+		if limit := limitOf(r, topKbps); math.Abs(float64(limit/rate-1)) > leastChange {
+			sc.Changes = append(sc.Changes, scenario.Change{Link: v.Name, At: r.At - from, Rate: &limit})
+			rate = limit
+		}
+	}
+}
+
+// limitOf returns the rate of a link that would explain a report.
+func limitOf(r recording.Report, topKbps float64) unit.Rate {
+	if kbps(r.RateKbps) == 0 || kbps(r.RateKbps) >= min(kbps(topKbps), kbps(r.MaxKbps).OrUnlimited()) {
+		return unit.Unlimited
+	}
+	return linkMargin * kbps(r.RateKbps)
+}

@@ -1,0 +1,51 @@
+package world
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/rillcast/rillcast/internal/engine/viewer"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/vnet"
+)
+
+// Viewer is a viewer on its host. Engine must be called within Do.
+type Viewer struct {
+	*vnet.Host
+	Engine *viewer.Viewer
+	Played Playback
+
+	name string
+}
+
+// AddViewer starts a viewer on a host. Unless cfg says otherwise, it has the
+// host's name and turns to the first server.
+func (w *World) AddViewer(h *vnet.Host, cfg viewer.Config) *Viewer {
+	v := &Viewer{Host: h}
+	w.Viewers = append(w.Viewers, v)
+	cfg.Name, cfg.Rand = cmp.Or(cfg.Name, h.Name()), w.newRand()
+	v.name = cfg.Name
+	if cfg.Servers == nil {
+		cfg.Servers = []netip.AddrPort{w.Servers[0].Addr()}
+	}
+	also := cfg.OnFrame
+	cfg.OnFrame = func(now unit.Instant, f *media.Frame) {
+		v.Played.add(w.Now(), f)
+		if also != nil {
+			also(now, f)
+		}
+	}
+	v.Engine = viewer.New(h.Now(), cfg, h)
+	h.Start(v.Engine)
+	return v
+}
+
+// Leave has the viewer take its leave and exit.
+func (v *Viewer) Leave() {
+	v.Do(v.Engine.Leave)
+	v.Kill()
+}
+
+// Stats returns what the viewer says of itself.
+func (v *Viewer) Stats() viewer.Stats { return v.Engine.Stats(v.Now()) }
