@@ -128,7 +128,7 @@ func (d *Driver) accept() {
 
 // admit authenticates an accepted connection and introduces it to the machine.
 func (d *Driver) admit(tcp *net.TCPConn, remote netip.AddrPort, p *pass) {
-	deadline := p.since.Add(d.config.Limits.Handshake)
+	deadline := time.Now().Add(d.config.Limits.Handshake)
 	ctx, cancel := context.WithDeadline(d.ctx, deadline)
 	defer cancel()
 	stream, identity := net.Conn(tcp), machine.Identity{Server: true}
@@ -145,6 +145,7 @@ func (d *Driver) admit(tcp *net.TCPConn, remote netip.AddrPort, p *pass) {
 		}
 		return
 	}
+	d.gate.renew(time.Now(), p)
 	identity.Addr = remote
 	_ = tcp.SetReadDeadline(deadline) // for the first message
 

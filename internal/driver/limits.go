@@ -133,6 +133,16 @@ func (g *gate) shed() io.Closer {
 	return victim.socket
 }
 
+// renew makes a stranger that has passed the handshake the last to be displaced.
+func (g *gate) renew(now time.Time, p *pass) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if p.stranger != nil {
+		p.since = now
+		p.tenant.strangers.MoveToBack(p.stranger)
+	}
+}
+
 // know ends a connection's time as a stranger.
 func (g *gate) know(p *pass) {
 	g.mu.Lock()

@@ -35,9 +35,10 @@ func TestGate(t *testing.T) {
 	arrive("a4", caller("a4"), "a crowd does not undo its own handshakes")
 	arrive("b1", caller("a1"), "the busiest address gives way at once")
 	now = now.Add(2 * time.Second)
-	arrive("a5", caller("a2"), "an idle stranger gives way to its neighbour")
+	g.renew(now, passes["a2"])
+	arrive("a5", caller("a3"), "an idle stranger gives way to its neighbour")
 
-	know("a3", "a5", "b1")
+	know("a2", "a5", "b1")
 	arrive("a6", nil, "known connections are not strangers")
 	arrive("a7", nil, "known connections are not strangers")
 	know("a6", "a7")

@@ -27,7 +27,7 @@ const crowdSize = 10_000
 // party is a machine that acts only on messages and lost connections.
 type party struct {
 	onMessage func(machine.Conn)
-	onLoss    func()
+	onLoss    func(machine.Conn)
 }
 
 func (party) Datagram(unit.Instant, netip.AddrPort, []byte)                 {}
@@ -35,7 +35,7 @@ func (party) Accepted(unit.Instant, machine.Conn, machine.Identity)         {}
 func (party) Wake() unit.Instant                                            { return unit.Never }
 func (party) Advance(unit.Instant)                                          {}
 func (p party) Message(_ unit.Instant, c machine.Conn, _ signaling.Message) { p.onMessage(c) }
-func (p party) Disconnected(unit.Instant, machine.Conn, error)              { p.onLoss() }
+func (p party) Disconnected(_ unit.Instant, c machine.Conn, _ error)        { p.onLoss(c) }
 
 type invitation struct {
 	Server netip.AddrPort
@@ -56,7 +56,7 @@ var attend = netlab.Func("attend", func(ctx context.Context, in invitation) (ret
 	for range crowdSize {
 		dial()
 	}
-	err = d.Run(ctx, party{onMessage: func(machine.Conn) {}, onLoss: func() { retries++; dial() }})
+	err = d.Run(ctx, party{onMessage: func(machine.Conn) {}, onLoss: func(machine.Conn) { retries++; dial() }})
 	return retries, err
 })
 
@@ -82,16 +82,16 @@ func BenchmarkTenThousandConnections(b *testing.B) {
 			server, err = driver.Open(driver.Config{Listen: s1.Port(0), Iface: netlab.Iface, Security: keys})
 		})
 		check(err)
-		joined := 0
+		joined := map[machine.Conn]bool{}
 		go server.Run(b.Context(), party{ //nolint:errcheck // it fails only if run twice
-			onMessage: func(c machine.Conn) { joined++; server.Send(c, &signaling.Leave{}) },
-			onLoss:    func() { joined-- },
+			onMessage: func(c machine.Conn) { joined[c] = true; server.Send(c, &signaling.Leave{}) },
+			onLoss:    func(c machine.Conn) { delete(joined, c) },
 		})
 
 		began, before := time.Now(), cpuTime(b)
 		job := attend.Start(lab.Host("c1"), invitation{server.Addr(), token})
 		testenv.Eventually(b, "all have joined", func() (all bool) {
-			server.Do(func(unit.Instant) { all = joined == crowdSize })
+			server.Do(func(unit.Instant) { all = len(joined) == crowdSize })
 			return all
 		})
 		b.ReportMetric(time.Since(began).Seconds(), "admit-s")
