@@ -85,8 +85,7 @@ func New(config Config, sink media.Sink) *Channel {
 // Write takes an input's next bytes, cut anywhere. It does not keep b.
 func (c *Channel) Write(now unit.Instant, input int, b []byte) {
 	c.now = now
-	in := c.inputs[input]
-	in.framer.Write(b, in.take)
+	c.inputs[input].write(b)
 	c.review()
 }
 

@@ -84,12 +84,11 @@ func (c *Channel) release() {
 	changed := !c.started
 	for _, in := range c.sources {
 		t := &in.track
-		hasVideo := !c.started && in.video != nil && t.meter.ready() || c.holdsPicturesOf(in)
-		if !t.listed && hasVideo && (impatient || t.meter.ready()) {
-			t.listed, changed = true, true
-			if !t.begun {
-				t.heard = c.now
-			}
+		if t.listed || !impatient && !t.meter.ready() {
+			continue
+		}
+		if expected := !c.started && in.video != nil && t.meter.ready(); expected || c.holdsPicturesOf(in) {
+			t.listed, t.heard, changed = true, c.now, true
 		}
 	}
 	if !changed {

@@ -58,9 +58,6 @@ func (v *videoStream) link(p *piece, picture *codec.Picture) bool {
 	case !g.intact:
 		return false
 	case g.open && p.PTS < g.keyPTS && !picture.SelfContained:
-		if v.codec == codec.H264 {
-			v.in.warn("the H.264 video has open GOPs, so a join or a change of quality may be visible: have the encoder close them")
-		}
 		if !g.beforeKnown {
 			return false
 		}
@@ -83,6 +80,9 @@ func (v *videoStream) link(p *piece, picture *codec.Picture) bool {
 func (v *videoStream) entry(picture *codec.Picture) (_ codec.Entry, forced bool) {
 	switch entry := picture.Entry; {
 	case entry == codec.Open || entry == codec.Closed:
+		if v.codec == codec.H264 && entry == codec.Open {
+			v.in.warn("the H.264 video has open GOPs, so a join or a change of quality may be visible: have the encoder close them")
+		}
 		return entry, false
 	case entry == codec.Gradual:
 		v.in.warn("the video uses intra refresh, so a join or a change of quality may be visible: have the encoder send a keyframe every second or two")

@@ -43,6 +43,7 @@ type input struct {
 	framer    mpegts.Framer
 	take      func(*mpegts.Packet) // packet, bound once
 	skipped   uint64               // framer.Skipped at the latest packet
+	longest   int                  // of the writes
 	scrambled bool
 	routes    [mpegts.NullPID]*route
 	tables    tables
@@ -72,6 +73,15 @@ func newInput(c *Channel, index int) *input {
 	in.track.listed = in.onDemand
 	in.tables.reset()
 	return in
+}
+
+func (in *input) write(b []byte) {
+	in.framer.Write(b, in.take)
+	// A sender leaves a datagram part empty only when it has nothing more to say.
+	if len(b) > 0 && len(b) < in.longest && in.framer.Drained() && in.video != nil {
+		in.video.flushIfTrusted()
+	}
+	in.longest = max(in.longest, len(b))
 }
 
 func (in *input) packet(p *mpegts.Packet) {
@@ -118,6 +128,9 @@ func (in *input) dispatch(p *mpegts.Packet) {
 
 // end finishes the stream, and makes ready for an unrelated one.
 func (in *input) end() {
+	if in.video != nil {
+		in.video.end()
+	}
 	for _, s := range in.program.all() {
 		s.reader.interrupt()
 	}

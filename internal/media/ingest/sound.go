@@ -77,7 +77,7 @@ func (s *soundStream) takeFrames(h mpegts.PES, b []byte, whole bool) {
 			flush()
 			stamped, s.timed, s.next = true, true, float64(mpegts.Unwrap(h.PTS, s.last))
 		}
-		if at+size > len(s.rest) {
+		if at+size > len(s.rest) || !s.locked {
 			break
 		}
 		at, length = at+size, length+frameLength
@@ -88,15 +88,21 @@ func (s *soundStream) takeFrames(h mpegts.PES, b []byte, whole bool) {
 	}
 }
 
-// frameAt finds a frame in rest. After a loss, it wants a second header to bear out the first.
+// frameAt finds a frame in rest. Until it is locked, it wants the next header, or
+// the end of the PES packet, to bear the frame out.
 func (s *soundStream) frameAt(at int) (size int, length float64) {
 	size, length = codec.SoundFrame(s.role.codec, s.rest[at:])
-	if end := at + size; size > 0 && !s.locked && end != len(s.rest) {
-		if next, _ := codec.SoundFrame(s.role.codec, s.rest[min(end, len(s.rest)):]); next == 0 && (at > 0 || end < len(s.rest)) {
+	switch beyond := len(s.rest) - at - size; {
+	case size == 0:
+		s.locked = false
+	case s.locked || beyond == 0:
+		s.locked = true
+	case beyond >= codec.SoundHeaderSize:
+		next, _ := codec.SoundFrame(s.role.codec, s.rest[at+size:])
+		if s.locked = next > 0; !s.locked {
 			size = 0
 		}
 	}
-	s.locked = size > 0
 	return size, length
 }
 

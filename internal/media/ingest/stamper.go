@@ -45,7 +45,7 @@ func (s *stamper) interval(frameRate float64) media.Ticks {
 // stamp returns a picture's timestamps, unwrapped, and the time between pictures.
 func (s *stamper) stamp(p *codec.Picture, frameRate float64) (pts, dts, interval media.Ticks) {
 	s.since++
-	if s.oddOrder = s.oddOrder || p.OrderStep == 2 && p.Order%2 == 1 && !p.Fields; s.oddOrder {
+	if s.oddOrder = s.oddOrder || p.OrderStep == 2 && (p.Order-s.order)%2 != 0 && p.Entry == codec.NoEntry && s.started && !p.Fields; s.oddOrder {
 		p.OrderStep = 1
 	}
 	if p.Timed {
@@ -78,7 +78,7 @@ func (s *stamper) inferred(p *codec.Picture, interval media.Ticks) (pts, dts med
 	case p.OrderPeriod == 0:
 		pts = s.pts + interval
 	case p.OrderRestarts:
-		pts = s.shown + interval + frames(p.Order)
+		pts = s.shown + interval + frames(p.Order-p.Order%p.OrderStep)
 	default:
 		half := p.OrderPeriod / 2
 		pts = s.pts + frames((p.Order-s.order+half)&(p.OrderPeriod-1)-half)

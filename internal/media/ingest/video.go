@@ -20,7 +20,10 @@ const (
 	idleAfter = 150 * time.Millisecond
 )
 
-// videoStream cuts a PID into pictures, as early as it safely can.
+// videoStream cuts a PID into pictures, as early as it safely can. The sure sign
+// that one has ended is the start of the next, a frame's time later. A PES packet
+// that reaches its stated length is an earlier one. So is stuffing, but only if the
+// sender then pauses: some muxers stuff in mid-picture once in a hundred frames.
 type videoStream struct {
 	in       *input
 	codec    codec.ID
@@ -31,11 +34,12 @@ type videoStream struct {
 	prefix   []byte
 	piece    piece
 
-	heard     unit.Instant
-	closed    bool // the latest packet looked like the last of a picture
-	flushed   bool // and was taken as such
-	confirmed int  // how often that look has been right
-	misled    bool // it has been wrong
+	heard      unit.Instant
+	closed     bool // the latest packet looked like the last of a picture
+	flushed    bool // and was taken as such
+	confirmed  int  // how often that look has been right
+	misled     bool // it has been wrong
+	overflowed bool // so has a stated length
 }
 
 func newVideoStream(in *input, id codec.ID) *videoStream {
@@ -69,8 +73,8 @@ func (v *videoStream) read(p *mpegts.Packet) {
 		v.closed = false
 		v.interrupt()
 	}
-	if v.confirmed >= trustAfter {
-		v.flush()
+	if v.closed && v.pes.header.Size >= 0 && !v.overflowed {
+		v.flushIfTrusted()
 	}
 }
 
@@ -83,7 +87,7 @@ func (v *videoStream) limit(p *mpegts.Packet, b []byte) (_ []byte, ends bool) {
 		v.pes.left -= len(b)
 		return b, false
 	case len(bytes.TrimLeft(b[left:], "\xff")) > 0:
-		v.pes.left = -1 // some muxers let the length of a large picture overflow
+		v.pes.left, v.overflowed = -1, true // some muxers let the length of a large picture overflow
 		return b, p.Stuffed()
 	default:
 		v.pes.left = -1
@@ -117,6 +121,18 @@ func (v *videoStream) flush() {
 		v.flushed = true
 		v.splitter.End()
 	}
+}
+
+func (v *videoStream) flushIfTrusted() {
+	if v.confirmed >= trustAfter {
+		v.flush()
+	}
+}
+
+// end takes the last picture of a stream if it looks whole, since nothing better will be known.
+func (v *videoStream) end() {
+	v.misled, v.overflowed, v.confirmed = false, false, 0
+	v.flush()
 }
 
 func (v *videoStream) flushIfIdle() {

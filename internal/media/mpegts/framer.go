@@ -24,6 +24,9 @@ type Framer struct {
 // Reset forgets the position in the stream.
 func (f *Framer) Reset() { f.stride, f.gap, f.rest = 0, 0, f.rest[:0] }
 
+// Drained reports whether the bytes so far ended with a whole packet.
+func (f *Framer) Drained() bool { return len(f.rest) == 0 }
+
 // Write calls take for each packet that b completes. A packet is valid only during the call.
 func (f *Framer) Write(b []byte, take func(*Packet)) {
 	for len(f.rest) > 0 && len(b) > 0 {

@@ -135,7 +135,8 @@ const (
 type Continuity struct {
 	started bool
 	counter byte
-	tail    uint64 // tells a duplicate from the loss of fifteen packets
+	// sample tells a duplicate from the loss of fifteen packets. It avoids the PCR, which may differ.
+	sample [3]uint64
 }
 
 // Check takes the PID's next packet.
@@ -145,7 +146,8 @@ func (c *Continuity) Check(p *Packet) Order {
 		return InOrder
 	}
 	last := *c
-	*c = Continuity{true, p[3] & 0xf, binary.LittleEndian.Uint64(p[PacketSize-8:])}
+	word := binary.LittleEndian.Uint64
+	*c = Continuity{true, p[3] & 0xf, [3]uint64{word(p[12:]), word(p[20:]), word(p[PacketSize-8:])}}
 	switch {
 	case *c == last:
 		return Duplicate

@@ -20,7 +20,7 @@ const (
 // passes a lagging one, whose frames a player would throw away as late.
 type clock struct {
 	carrier *mpegts.Writer
-	origin  media.Ticks // when the first key is decoded
+	origin  media.Ticks // when the first frame is decoded
 	lead    media.Ticks // the greatest decoding time written
 	running bool
 	pcr     media.Ticks

@@ -93,7 +93,7 @@ func (m *Muxer) appendKey(dst []byte, f *media.Frame, p *payload.Payload) []byte
 		m.tables.set(p.Program, program)
 	}
 	if m.epoch == 0 {
-		m.clock.start(p.DTS)
+		m.clock.start(min(p.DTS, m.earliestWaiting(f)))
 	} else if f.Epoch != m.epoch {
 		m.splice(p)
 	}
@@ -138,6 +138,17 @@ func (m *Muxer) wait(f *media.Frame) {
 		m.waitingBytes -= len(m.waiting[0].Data)
 		m.waiting = slices.Delete(m.waiting, 0, 1)
 	}
+}
+
+// earliestWaiting returns the Time of the first base frame that will be written with a key.
+func (m *Muxer) earliestWaiting(key *media.Frame) media.Ticks {
+	earliest := key.Time
+	for _, f := range m.waiting {
+		if f.Epoch == key.Epoch && f.Time >= key.Time-maxPreroll {
+			earliest = min(earliest, f.Time)
+		}
+	}
+	return earliest
 }
 
 // appendWaiting writes the base frames that a key has just described, unless they are stale.
