@@ -23,6 +23,7 @@ type Config struct {
 	// Channel is the channel's name.
 	Channel string
 	// Servers are tried in turn. Each is HOST or HOST:PORT; the default port is 7470.
+	// Without any, Join listens for servers that announce the channel.
 	Servers []string
 	// Token admits the viewer, and lets it verify the server. It is required
 	// unless Insecure is set.

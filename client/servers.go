@@ -1,14 +1,19 @@
 package client
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"net/netip"
+	"time"
 
 	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/discover"
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/hostport"
 )
+
+// discoveryTime is how long to listen for an announcement of the channel.
+const discoveryTime = 10 * time.Second
 
 // servers returns the addresses to try. One name that cannot be found is no
 // reason to give up on the others.
@@ -38,9 +43,16 @@ func (s *session) servers(ctx context.Context, defaultPort uint16) ([]netip.Addr
 	return found, nil
 }
 
-// discover finds servers when none is named.
-func (s *session) discover(context.Context) ([]netip.AddrPort, error) {
-	return nil, errors.New("no server: name one with --server HOST")
+// discover finds the servers that announce the channel.
+func (s *session) discover(ctx context.Context) ([]netip.AddrPort, error) {
+	security, err := s.security()
+	if err != nil {
+		return nil, err
+	}
+	search, cancel := context.WithTimeout(ctx, discoveryTime)
+	defer cancel()
+	servers, err := discover.Servers(search, discover.Config{Iface: s.Iface}, s.Channel, security)
+	return servers, cmp.Or(ctx.Err(), err)
 }
 
 // security returns what authenticates the viewer's connections.

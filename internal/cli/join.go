@@ -58,7 +58,7 @@ Progress goes to standard error.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringSliceVar(&o.Servers, "server", nil, "a server's `HOST[:PORT]` (default port 7470); may be repeated")
+	flags.StringSliceVar(&o.Servers, "server", nil, "a server's `HOST[:PORT]` (default port 7470); may be repeated (default: those that announce the channel)")
 	flags.StringVar(&o.Iface, "iface", "", "the `NAME` or address of the interface for multicast (default: toward the server)")
 	rateFlag(cmd, &o.maxRate, "max-rate", "the most to receive, like 2M or 800k (default unlimited)")
 	flags.StringArrayVarP(&o.outputs, "output", "o", nil, "`WHERE` the stream goes: -, a file, udp://IP:PORT or http://IP:PORT; may be repeated")
