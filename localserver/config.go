@@ -54,6 +54,8 @@ type ServerConfig struct {
 	DrainTimeout time.Duration `toml:"drain_timeout"`
 	// FFmpeg is the program that transcodes for a channel with a ladder.
 	FFmpeg string `toml:"ffmpeg"`
+	// Record is a file to which viewers' reports are appended, for `rillcast tune`.
+	Record string `toml:"record"`
 }
 
 // ClusterConfig places the server among others.

@@ -117,6 +117,7 @@ func (s *Server) openEngine() error {
 		MaxViewers: c.Server.MaxViewers, MaxGroups: c.Server.MaxGroups, MaxUnicast: c.Server.MaxUnicast,
 		Rand:     rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 		OnDemand: s.onDemand,
+		OnReport: s.onReport(),
 		OnEvent: func(e Event) {
 			s.inbox.post(func() {
 				if logEvent(s.log, e); c.OnEvent != nil {

@@ -21,6 +21,7 @@ import (
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/recording"
 	"github.com/rillcast/rillcast/internal/state"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
@@ -42,10 +43,11 @@ type Server struct {
 	state  *state.Dir
 	keys   *auth.Keys // nil if insecure
 
-	driver   *driver.Driver
-	engine   *server.Server // only within driver.Do
-	settings *settings
-	inbox    *inbox
+	driver    *driver.Driver
+	engine    *server.Server // only within driver.Do
+	settings  *settings
+	inbox     *inbox
+	recording *recording.Writer // nil unless asked for
 	// feeds is replaced, never changed, under both reloading and the driver's lock.
 	feeds  feeds
 	demand map[string]media.TrackSet // only within driver.Do
@@ -86,6 +88,7 @@ func New(config Config) (*Server, error) {
 		s.openState,
 		s.openKeys,
 		s.openPorts,
+		s.openRecording,
 		s.openEngine,
 		s.openSettings,
 		s.openFeeds,

@@ -84,6 +84,7 @@ func (c *Config) anchorPaths(dir string) {
 		}
 	}
 	anchor(&c.Server.StateDir)
+	anchor(&c.Server.Record)
 	anchor(&c.Security.KeyFile)
 	for _, channel := range c.Channels {
 		for _, specs := range [][]string{channel.Sources, channel.Backups} {

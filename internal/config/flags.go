@@ -60,6 +60,7 @@ var Flags = []Flag{
 	{"policy", "regroup.policy", Single, "regrouping `POLICY`: adaptive, thesis or off (default adaptive)"},
 	{"split-threshold", "regroup.split_threshold", Single, "split a group whose rates vary by more than `X` (default: the policy's)"},
 	{"merge-threshold", "regroup.merge_threshold", Single, "merge groups whose rates vary by no more than `X` (default: the policy's)"},
+	{"record", "server.record", Single, "append viewers' reports to `FILE`, for 'rillcast tune --from'"},
 	{"log-level", "log.level", Single, "`LEVEL` to log from: debug, info, warn or error (default info)"},
 	{"log-format", "log.format", Single, "`FORMAT` of the log: text or json (default text)"},
 }

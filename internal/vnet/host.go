@@ -89,6 +89,9 @@ func (h *Host) Start(m machine.Machine) {
 	h.rearm()
 }
 
+// Machine returns the host's machine, or nil.
+func (h *Host) Machine() machine.Machine { return h.machine }
+
 // Running reports whether the host has a machine.
 func (h *Host) Running() bool { return h.machine != nil }
 

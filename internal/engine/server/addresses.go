@@ -56,3 +56,14 @@ func (a *addresses) take(now unit.Instant) (netip.AddrPort, bool) {
 func (a *addresses) release(now unit.Instant, addr netip.AddrPort) {
 	a.freeAt[addr.Addr()] = now.Add(quarantine)
 }
+
+// GroupAddresses counts the multicast addresses that have been taken for groups
+// and not given back.
+func (s *Server) GroupAddresses() (count int) {
+	for addr, at := range s.addresses.freeAt {
+		if at == unit.Never && addr != s.beacon.addr.Addr() && addr != s.beacon.decoy.Addr() {
+			count++
+		}
+	}
+	return count
+}

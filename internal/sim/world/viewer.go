@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/rillcast/rillcast/internal/engine/viewer"
+	"github.com/rillcast/rillcast/internal/machine"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/vnet"
@@ -39,6 +40,16 @@ func (w *World) AddViewer(h *vnet.Host, cfg viewer.Config) *Viewer {
 	v.Engine = viewer.New(h.Now(), cfg, h)
 	h.Start(v.Engine)
 	return v
+}
+
+// Running reports whether the viewer lives. Its host may have gone on to another.
+func (v *Viewer) Running() bool { return v.Machine() == machine.Machine(v.Engine) }
+
+// Do calls f, which may use Engine, unless the viewer has stopped.
+func (v *Viewer) Do(f func(now unit.Instant)) {
+	if v.Running() {
+		v.Host.Do(f)
+	}
 }
 
 // Leave has the viewer take its leave and exit.
