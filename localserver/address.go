@@ -13,8 +13,7 @@ import (
 )
 
 const (
-	// The ports that follow the listen port.
-	gossipOffset  = hostport.Gossip - hostport.Control
+	// Other ports follow the listen port.
 	dataOffset    = hostport.Data - hostport.Control
 	maxListenPort = math.MaxUint16 - (hostport.NDN - hostport.Control)
 

@@ -6,16 +6,13 @@ import (
 	crand "crypto/rand"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"os"
 	"runtime"
 
 	"github.com/rillcast/rillcast/internal/auth"
-	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/state"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/regroup"
@@ -55,7 +52,9 @@ func (s *Server) openKeys() (err error) {
 		if err != nil {
 			return err
 		}
-		if made {
+		if made && len(s.config.Cluster.Peers) > 0 {
+			s.log.Warn("made a cluster key, which the peers lack: give every server the same one, with --key-file", "key_file", s.state.KeyFile())
+		} else if made {
 			s.log.Info("made a cluster key", "key_file", s.state.KeyFile())
 		}
 	}
@@ -80,31 +79,6 @@ func (s *Server) keyIDs() []string {
 	return s.keys.IDs()
 }
 
-func (s *Server) openPorts() (err error) {
-	c := s.config
-	ip := advertised(context.Background(), c, s.listen.Addr())
-	config := driver.Config{
-		Listen: s.listen, Iface: c.Multicast.Iface, TTL: c.Multicast.TTL, Security: auth.Insecure{}, Log: s.log,
-		Limits: driver.Limits{Conns: c.Server.MaxViewers + spareConns},
-	}
-	if s.keys != nil {
-		config.Security = s.keys
-	}
-	if iface, err := socket.FindInterface(ip.String()); err == nil && config.Iface == "" && s.listen.Addr().IsUnspecified() {
-		config.Iface = iface.Name
-	}
-	if s.driver, err = driver.Open(config); err != nil {
-		return err
-	}
-	s.addr = netip.AddrPortFrom(ip, s.driver.Addr().Port())
-	s.closers = append(s.closers, s.driver.Stop)
-	return nil
-}
-
-// spareConns is how many connections may be open beyond the viewers', so that a
-// full server still hears its peers and can tell a viewer why it is refused.
-const spareConns = 8192
-
 func (s *Server) openEngine() error {
 	c := s.config
 	s.groups = sliceOf(c.Multicast.Range, s.name)
@@ -112,7 +86,7 @@ func (s *Server) openEngine() error {
 	s.demand = map[string]media.TrackSet{}
 	config := server.Config{
 		Name: s.name, Site: c.Cluster.Site, Addr: s.addr,
-		Groups: s.groups, GroupPort: cmp.Or(c.Multicast.Port, s.addr.Port()+dataOffset),
+		Groups: s.groups, GroupPort: cmp.Or(c.Multicast.Port, cmp.Or(s.listen.Port(), hostport.Control)+dataOffset),
 		DatagramSize: c.Multicast.DatagramSize, Uplink: c.Server.Uplink,
 		MaxViewers: c.Server.MaxViewers, MaxGroups: c.Server.MaxGroups, MaxUnicast: c.Server.MaxUnicast,
 		Rand:     rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),

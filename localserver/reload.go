@@ -45,7 +45,9 @@ func (s *Server) Reload(next Config) error {
 	}
 	if keys != nil {
 		s.keys.Replace(keys)
+		_ = s.cluster.SetKeys(keys.Gossip()) // they are of the right size
 	}
+	_ = s.cluster.SetSeeds(next.Cluster.Peers) // Check has read them
 	s.driver.Do(func(now unit.Instant) { s.engine.SetUplink(now, next.Server.Uplink) })
 	s.settings.configure(next)
 	s.config = next

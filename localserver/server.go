@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rillcast/rillcast/internal/auth"
+	"github.com/rillcast/rillcast/internal/cluster"
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/media"
@@ -45,6 +46,7 @@ type Server struct {
 
 	driver    *driver.Driver
 	engine    *server.Server // only within driver.Do
+	cluster   *cluster.Cluster
 	settings  *settings
 	inbox     *inbox
 	recording *recording.Writer // nil unless asked for

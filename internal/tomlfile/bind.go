@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strconv"
@@ -125,6 +126,16 @@ func bindScalar(value any, v reflect.Value) error {
 		return fmt.Errorf("expected one number or quoted text, found %s", describe(value))
 	}
 	switch target := v.Addr().Interface().(type) {
+	case *netip.Addr:
+		if target.UnmarshalText([]byte(strings.TrimSpace(text))) != nil {
+			return fmt.Errorf("%q is not an IP address: write one without a port, like 192.0.2.1", text)
+		}
+		return nil
+	case *netip.Prefix:
+		if target.UnmarshalText([]byte(strings.TrimSpace(text))) != nil {
+			return fmt.Errorf("%q is not a range: write an address and a length, like 239.192.0.0/14", text)
+		}
+		return nil
 	case encoding.TextUnmarshaler:
 		return target.UnmarshalText([]byte(text))
 	case *time.Duration:

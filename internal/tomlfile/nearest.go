@@ -5,7 +5,7 @@ import "strings"
 // nearest returns the known key that key is probably a slip for, or "".
 func nearest(key string, known []string) string {
 	key = strings.ToLower(key)
-	best, least := "", min(len(key)/3, 3)+1
+	best, least := "", min((len(key)+1)/3, 3)+1
 	for _, candidate := range known {
 		if d := editDistance(key, candidate); d < least {
 			best, least = candidate, d
