@@ -24,7 +24,7 @@ import (
 // writing a file. The error names the key, as the config file spells it.
 func (c Config) Check() error {
 	return cmp.Or(
-		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Admin.check(),
+		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Admin.check(), c.Gateway.check(),
 		c.Regroup.check("regroup"), c.Security.check(), c.checkChannels(),
 	)
 }

@@ -23,6 +23,7 @@ type Config struct {
 	Multicast MulticastConfig `toml:"multicast"`
 	Security  SecurityConfig  `toml:"security"`
 	Admin     AdminConfig     `toml:"admin"`
+	Gateway   GatewayConfig   `toml:"gateway"`
 	Regroup   RegroupConfig   `toml:"regroup"`
 	Channels  []ChannelConfig `toml:"channel"`
 
@@ -139,6 +140,7 @@ func DefaultConfig() Config {
 			TTL:          socket.DefaultTTL,
 			DatagramSize: wire.MaxDatagram,
 		},
+		Gateway: defaultGateway(),
 		Regroup: RegroupConfig{Policy: regroup.Adaptive},
 	}
 }

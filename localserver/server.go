@@ -23,6 +23,7 @@ import (
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/recording"
+	"github.com/rillcast/rillcast/internal/segment"
 	"github.com/rillcast/rillcast/internal/state"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
@@ -54,7 +55,9 @@ type Server struct {
 	feeds  feeds
 	demand map[string]media.TrackSet // only within driver.Do
 
-	adminAddr netip.AddrPort
+	adminAddr   netip.AddrPort
+	gatewayAddr netip.AddrPort
+	library     *segment.Library // nil without a gateway
 	// services run for as long as the engine does. The failure of one stops the server.
 	services []func(context.Context) error
 	// closers release what New opened, in reverse order.
@@ -91,6 +94,7 @@ func New(config Config) (*Server, error) {
 		s.openKeys,
 		s.openPorts,
 		s.openRecording,
+		s.openGateway,
 		s.openEngine,
 		s.openSettings,
 		s.openFeeds,

@@ -57,6 +57,7 @@ var Flags = []Flag{
 	{"key-file", "security.key_file", Single, "`FILE` with the cluster key (default: made in the state directory)"},
 	{"insecure", "security.insecure", Switch, "turn off all authentication and encryption"},
 	{"admin", "admin.listen", Single, "`IP:PORT` of the dashboard, API and metrics, or off (default 127.0.0.1:7472)"},
+	{"http", "gateway.listen", Single, "`IP:PORT` of the gateway for browsers and plain players, like :7473 (default: none)"},
 	{"policy", "regroup.policy", Single, "regrouping `POLICY`: adaptive, thesis or off (default adaptive)"},
 	{"split-threshold", "regroup.split_threshold", Single, "split a group whose rates vary by more than `X` (default: the policy's)"},
 	{"merge-threshold", "regroup.merge_threshold", Single, "merge groups whose rates vary by no more than `X` (default: the policy's)"},

@@ -1,0 +1,93 @@
+package localserver
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/rillcast/rillcast/internal/gateway"
+	"github.com/rillcast/rillcast/internal/hostport"
+	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/segment"
+	"github.com/rillcast/rillcast/internal/unit"
+)
+
+// GatewayConfig describes the HTTP gateway, which serves browsers, plain
+// players and agents that UDP does not reach.
+type GatewayConfig struct {
+	// Listen is an address. If it is empty or "off", there is no gateway.
+	Listen string `toml:"listen"`
+	// Window is how far back a viewer can go.
+	Window time.Duration `toml:"window"`
+	// MemoryMiB bounds the windows of all channels together.
+	MemoryMiB int `toml:"memory_mib"`
+	// MaxClients bounds the connections.
+	MaxClients int `toml:"max_clients"`
+}
+
+func defaultGateway() GatewayConfig {
+	return GatewayConfig{Window: segment.DefaultWindow, MemoryMiB: segment.DefaultMemory >> 20, MaxClients: gateway.DefaultMaxClients}
+}
+
+func (c GatewayConfig) enabled() bool { return c.Listen != "" && c.Listen != off }
+
+func (c GatewayConfig) check() error {
+	var listen error
+	if c.enabled() {
+		listen = checkAddress(c.Listen, hostport.Gateway)
+	}
+	return cmp.Or(
+		at("gateway.listen", listen),
+		at("gateway.window", within(c.Window, 6*time.Second, 6*time.Hour)),
+		at("gateway.memory_mib", within(c.MemoryMiB, 16, 1<<20)),
+		at("gateway.max_clients", within(c.MaxClients, 1, 1_000_000)),
+	)
+}
+
+// openGateway comes before openEngine, which tells viewers the address.
+func (s *Server) openGateway() error {
+	c := s.config.Gateway
+	if !c.enabled() {
+		return nil
+	}
+	l, addr, err := s.listenTCP(c.Listen, hostport.Gateway)
+	if err != nil {
+		return fmt.Errorf("--http: %w", err)
+	}
+	s.gatewayAddr = addr
+	s.library = segment.NewLibrary(taps{s}, segment.Limits{Window: c.Window, Memory: c.MemoryMiB << 20})
+	s.closers = append(s.closers, s.library.Close)
+	s.services = append(s.services, func(ctx context.Context) error {
+		shown := addr
+		if addr.Addr().IsUnspecified() {
+			shown = netip.AddrPortFrom(s.addr.Addr(), addr.Port())
+		}
+		s.log.Info("gateway", "url", fmt.Sprintf("http://%v/", shown))
+		return gateway.Serve(ctx, l, gateway.Config{Library: s.library, Keys: s.keys, MaxClients: c.MaxClients, Log: s.log})
+	})
+	return nil
+}
+
+// GatewayAddr returns the address of the HTTP gateway, or zero if there is none.
+func (s *Server) GatewayAddr() netip.AddrPort { return s.gatewayAddr }
+
+// taps is the segment.Channels of a server.
+type taps struct{ *Server }
+
+func (t taps) Names() (names []string) {
+	for _, channel := range t.Status().Channels {
+		names = append(names, channel.Name)
+	}
+	return names
+}
+
+func (t taps) Tap(channel string, sink media.Sink) (func(), error) {
+	var untap func(unit.Instant)
+	var err error
+	if t.driver.Do(func(now unit.Instant) { untap, err = t.engine.Tap(now, channel, media.AllTracks, sink) }); err != nil {
+		return nil, segment.ErrNoChannel
+	}
+	return func() { t.driver.Do(untap) }, nil
+}
