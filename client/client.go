@@ -38,6 +38,10 @@ type Config struct {
 	MaxRate int64
 	// Transport is how the stream travels. The default is Auto.
 	Transport Transport
+	// Controller picks renditions when the stream is pulled: "fdash", the default, or "queue".
+	Controller string
+	// Device sizes the buffer of a pulled stream: "pc", the default, "tv" or "phone".
+	Device string
 	// Name is how the operator sees this viewer. The default is the host's name.
 	Name string
 	// Log is told of what a person watching would want to know, such as a lost
@@ -103,6 +107,9 @@ func (c *Config) complete() error {
 		return fmt.Errorf("the rate limit %d is negative: use zero for none", c.MaxRate)
 	case c.Insecure && c.Token != "":
 		return errors.New("a token cannot be used without security: give a token or insecure, not both")
+	}
+	if _, err := c.pullConfig(); err != nil {
+		return err
 	}
 	return c.Transport.UnmarshalText([]byte(c.Transport))
 }

@@ -55,6 +55,9 @@ func (s *session) notice(n viewer.Notice) {
 	default:
 		s.Log.Warn(n.Text)
 	}
+	if n.Kind == viewer.UDPBlocked && s.udpBlocked != nil {
+		s.udpBlocked()
+	}
 }
 
 func (n *native) run(ctx context.Context) (err error) {

@@ -15,18 +15,22 @@ type Transport string
 
 // The transports.
 const (
-	// Auto uses multicast while it works, and unicast while it does not.
+	// Auto uses multicast while it works, and unicast while it does not. Where no
+	// UDP arrives at all it turns to HLS, if the server has a gateway.
 	Auto Transport = "auto"
 	// Multicast never falls back to unicast.
 	Multicast Transport = "multicast"
 	// Unicast never joins a group.
 	Unicast Transport = "unicast"
+	// HLS pulls segments from the server's HTTP gateway, a few seconds behind live.
+	HLS Transport = "hls"
 )
 
 // transports holds how each transport is opened. Opening does not wait for a
 // server, and the receiver that it returns is always run.
 var transports = map[Transport]func(context.Context, *session) (receiver, error){
-	Auto:      openNative,
+	Auto:      openAuto,
+	HLS:       openHLS,
 	Multicast: openNative,
 	Unicast:   openNative,
 }
@@ -48,6 +52,8 @@ type session struct {
 	media.Sink
 	// admit lets Join return. It may be called many times.
 	admit func()
+	// udpBlocked, if set, is told that no datagram arrives. It must not block.
+	udpBlocked func()
 }
 
 // UnmarshalText implements encoding.TextUnmarshaler.

@@ -16,8 +16,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rillcast/rillcast/client"
+	"github.com/rillcast/rillcast/internal/abr"
 	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/output"
+	"github.com/rillcast/rillcast/internal/pull"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -63,13 +65,17 @@ Progress goes to standard error.`,
 	rateFlag(cmd, &o.maxRate, "max-rate", "the most to receive, like 2M or 800k (default unlimited)")
 	flags.StringArrayVarP(&o.outputs, "output", "o", nil, "`WHERE` the stream goes: -, a file, udp://IP:PORT or http://IP:PORT; may be repeated")
 	flags.BoolVar(&o.play, "play", false, "show it in mpv, ffplay or VLC, until that is closed")
-	flags.Var(textValue{&o.Transport, "NAME"}, "transport", "auto, multicast or unicast (default auto)")
+	flags.Var(textValue{&o.Transport, "NAME"}, "transport", "auto, multicast, unicast or hls (default auto)")
+	flags.StringVar(&o.Controller, "controller", "", "the `NAME` of what picks renditions when pulling: fdash or queue (default fdash)")
+	flags.StringVar(&o.Device, "device", "pc", "the `DEVICE` whose buffer to use when pulling: tv, pc or phone")
 	flags.StringVar(&o.Token, "token", "", "the viewer `TOKEN` (default $"+tokenVariable+")")
 	flags.StringVar(&o.tokenFile, "token-file", "", "read the token from this `FILE`, to keep it out of process lists")
 	flags.BoolVar(&o.Insecure, "insecure", false, "use no token and no encryption, for a server that does the same")
 	flags.DurationVar(&o.duration, "duration", 0, "stop after this `TIME`, like 90s or 1h30m")
 	flags.StringVar(&o.Name, "name", "", "the `NAME` under which the operator sees this viewer (default: the host's)")
-	offer(cmd, "transport", "auto", "multicast", "unicast")
+	offer(cmd, "transport", "auto", "multicast", "unicast", "hls")
+	offer(cmd, "controller", "fdash", "queue")
+	offer(cmd, "device", "tv", "pc", "phone")
 	return cmd
 }
 
@@ -79,6 +85,13 @@ func (o *joinOptions) complete(cmd *cobra.Command) error {
 		if _, _, err := hostport.Split(server, hostport.Control); err != nil {
 			return usagef("--server: %w", err)
 		}
+	}
+	device, err := abr.ParseDevice(o.Device)
+	if err != nil {
+		return usagef("--device: %w", err)
+	}
+	if _, err := pull.NewController(o.Controller, device); err != nil {
+		return usagef("--controller: %w", err)
 	}
 	if o.duration < 0 {
 		return usagef("--duration is negative: give a time like 90s")

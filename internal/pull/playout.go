@@ -95,7 +95,7 @@ func (p *playout) schedule(at unit.Instant, played abr.Arrival) {
 		p.stalled += max(0, at.Sub(p.end))
 	}
 	p.end = at.Add(played.Duration)
-	p.cues = append(p.cues, cue{at: at, playing: Playing{content.rendition, unit.RateOf(played.Size, played.Took), p.stalled}})
+	p.cues = append(p.cues, cue{at: at, playing: Playing{content.rendition, played.Duration, played.Size, p.stalled}})
 	for _, f := range content.frames {
 		if f.Kind != media.Data { // whose time can be far from that of its neighbours
 			at = max(at, p.end.Add(min(0, (f.Time-content.frames[0].Time).Duration()-played.Duration)))

@@ -8,6 +8,7 @@ package pull
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/abr"
@@ -47,11 +48,24 @@ type Config struct {
 	OnTrouble func(error)
 }
 
+// NewController returns a controller that a viewer may choose. The default, for
+// an empty name, is the one that does better on measured traces.
+func NewController(name string, device abr.Device) (abr.Controller, error) {
+	switch name {
+	case "", "fdash":
+		return abr.NewFDASH(), nil
+	case "queue":
+		return abr.NewQueue(device), nil
+	}
+	return nil, fmt.Errorf("there is no controller %q for pulling: use fdash or queue", name)
+}
+
 // Playing describes the segment that has just begun.
 type Playing struct {
 	Rendition segment.Rendition
-	// Throughput is how fast it came.
-	Throughput unit.Rate
+	Duration  time.Duration
+	// Size is in bytes, as fetched.
+	Size int
 	// Stalled is the total time for which playback has waited.
 	Stalled time.Duration
 }
