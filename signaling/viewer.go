@@ -171,6 +171,8 @@ type Report struct {
 	// Settling is set while the path still bears traffic that has been turned
 	// off, so that the figures say little.
 	Settling bool `msgpack:"settling,omitempty"`
+	// Queue is the delay that no packet has lately escaped.
+	Queue time.Duration `msgpack:"queue,omitempty"`
 	// Beacon is set while the server's beacon is heard.
 	Beacon bool `msgpack:"beacon,omitempty"`
 }

@@ -66,7 +66,7 @@ func (c *candidacy) advance(now unit.Instant) {
 		c.Advance(now, 0, false)
 		return
 	}
-	if c.Sending() && g.feeder == nil {
+	if c.Sending() && !g.running() {
 		g.feeder = feeder.New(&c.ch.store, nil, true)
 		g.setRate(now, max(c.request.Rate/2, leastMaxRate))
 		g.begin(now)

@@ -15,6 +15,8 @@ const (
 	// After a step down a member rests for firstBan; after a relapse, for
 	// relapseBan doubled with each, up to longestBan.
 	firstBan, relapseBan, longestBan = 3 * time.Second, 5 * time.Second, 10 * time.Minute
+	// A member is given up to longestDrain for a queue of backedUpQueue to empty.
+	backedUpQueue, longestDrain = 300 * time.Millisecond, 8 * time.Second
 	// steadyMargin is by how much a TCP-friendly rate must exceed a rung to earn it.
 	steadyMargin = 1.2
 )
@@ -29,6 +31,8 @@ type credit struct {
 	relapses                                  int
 	// bannedUntil is when the ceiling may rise again.
 	bannedUntil unit.Instant
+	// Until backedUpUntil, its queue is taken to be full of what it was sent before.
+	backedUpUntil unit.Instant
 
 	verdict           verdict
 	probing, trialing backoff
@@ -98,6 +102,10 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 // appraise moves the ceiling by a report.
 func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 	g := m.group
+	if r.Settling && r.Queue > backedUpQueue && now.Sub(m.loweredAt) < longestDrain {
+		m.backedUpUntil = now.Add(3 * tick)
+		g.backedUpUntil = m.backedUpUntil
+	}
 	switch {
 	case r.Capacity > 0:
 		m.lower(now, r.Capacity)
@@ -115,8 +123,8 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		}
 	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
 		// Beside TCP any probe builds a queue. There, the losses are the proof.
-		if earned := min(r.Rate, r.Steady) / steadyMargin; g.rungs().Fit(earned) > g.rungs().Fit(m.ceiling) {
-			m.raise(now, earned)
+		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal {
+			m.raise(now, goal)
 		}
 	}
 }

@@ -62,10 +62,10 @@ func (g *group) multicast() bool { return g.owner == nil }
 
 // newGroup returns a group whose sender starts at rate. Without an owner it is a
 // multicast group, or nil if there can be no more of those. The caller gives it
-// a feeder and its members, and then calls begin.
+// its members, and then calls begin.
 func (ch *channel) newGroup(now unit.Instant, owner *member, rate unit.Rate, rtt time.Duration) *group {
 	s := ch.s
-	g := &group{ch: ch, owner: owner, changedAt: now}
+	g := &group{ch: ch, owner: owner, changedAt: now, feeder: feeder.New(&ch.store, nil, false)}
 	if owner == nil {
 		var ok bool
 		if s.full() {
@@ -95,14 +95,16 @@ func (ch *channel) startRate(limit unit.Rate) unit.Rate {
 
 // begin starts sending. A multicast group first gives its members time to join.
 func (g *group) begin(now unit.Instant) {
-	g.review(now)
 	g.startAt = now
+	g.review(now)
 	if g.multicast() {
 		g.startAt = now.Add(min(g.sender.MaxRTT()+g.sender.MaxRTT()/2, 150*time.Millisecond))
 	}
 	g.sendAt = g.startAt
 	g.ch.s.wakeBy(g.sendAt)
 }
+
+func (g *group) running() bool { return g.startAt != 0 && !g.ended }
 
 // restart begins a new epoch.
 func (g *group) restart(now unit.Instant) {
@@ -158,7 +160,7 @@ func (g *group) end(now unit.Instant) {
 }
 
 func (g *group) housekeep(now unit.Instant) {
-	if g.ended || g.feeder == nil {
+	if !g.running() {
 		return
 	}
 	if g.stale && !g.ch.alarmed {

@@ -172,6 +172,10 @@ func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
 		if m.verdict = passed; !proof.Passed {
 			m.verdict, p.best = failed, max(p.best, proof.Received)
 		}
+		if !proof.Passed && g.thinned() && p.trial == nil {
+			// A thinned stream can use whatever the path has just shown.
+			m.ceiling, g.stale = max(m.ceiling, thinShare*min(proof.Received, g.lowest)), true
+		}
 	}
 	if !proof.Passed && p.trial == nil {
 		if p.burstEnd = min(p.burstEnd, max(now, p.began.Add(leastBurstTime))); p.awaiting == 0 {

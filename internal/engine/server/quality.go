@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/adjust"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
@@ -22,6 +23,9 @@ const (
 	paceMargin = 1.3
 	// frameTime is the longest that pacing stretches one frame on a clear path.
 	frameTime = 100 * time.Millisecond
+	// thinShare is how much of a path a thinned stream takes. All of it would
+	// leave no room for a queue to drain.
+	thinShare = 0.92
 	// nearRTT marks a path so short that it is taken to be a LAN.
 	nearRTT = 20 * time.Millisecond
 
@@ -51,6 +55,8 @@ type quality struct {
 	samples []unit.Rate
 	// riseAt is the earliest next step up, and grewAt the last.
 	riseAt, grewAt unit.Instant
+	// backedUpUntil is the latest of the members'.
+	backedUpUntil unit.Instant
 	// cap bounds a group that starts a newcomer or tests a move.
 	cap unit.Rate
 
@@ -112,9 +118,23 @@ func (g *group) thinned() bool {
 // budget is the rate that pictures are chosen to fit.
 func (g *group) budget() unit.Rate {
 	if g.thinned() {
-		return g.allowed()
+		return min(g.allowed(), thinShare*g.room)
 	}
 	return g.level
+}
+
+// withheld is the adjuster of a group whose members' queues must drain. What it
+// would send could only be lost, and would keep them full.
+type withheld struct{}
+
+func (withheld) Send(adjust.Picture) bool { return false }
+
+func (g *group) currentAdjuster(now unit.Instant) adjust.Adjuster {
+	clear := func(m *member) bool { return now >= m.backedUpUntil }
+	if now >= g.backedUpUntil || g.ch.adaptive() && slices.ContainsFunc(g.members, clear) {
+		return g.ch.adjuster
+	}
+	return withheld{}
 }
 
 func (g *group) costOf(track media.Track) unit.Rate {
@@ -138,7 +158,7 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	case g.testing:
 		return min(g.allowed(), g.cap)
 	case g.elastic() || g.thinned():
-		return g.allowed()
+		return g.budget()
 	}
 	pace := paceMargin * g.level
 	if most := min(g.room, g.allotted); most < unit.Unlimited {
@@ -155,7 +175,7 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 
 // review works out anew what the members can take.
 func (g *group) review(now unit.Instant) {
-	if g.ended || g.feeder == nil {
+	if !g.running() {
 		return
 	}
 	if g.stale = false; len(g.members) > 0 {

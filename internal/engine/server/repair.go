@@ -56,7 +56,7 @@ func (m *member) onRequest(now unit.Instant, body []byte) error {
 	s := m.ch.s
 	flow, spans, err := wire.ParseRequest(body, s.spans[:0])
 	g := m.groupOf(signaling.Flow(flow))
-	if err != nil || g == nil || g.feeder == nil {
+	if err != nil || g == nil {
 		return err
 	}
 	s.spans = spans

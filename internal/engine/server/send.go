@@ -56,7 +56,7 @@ func (m *meter) roll(now unit.Instant) {
 
 // nudge says that there may be something new to send.
 func (g *group) nudge(now unit.Instant) {
-	if g.ended || g.startAt == 0 {
+	if !g.running() {
 		return
 	}
 	if due := max(now, g.startAt, g.onGrid(g.pacer.Next())); due < g.sendAt {
@@ -75,7 +75,7 @@ func (g *group) onGrid(t unit.Instant) unit.Instant {
 
 // send sends what is due.
 func (g *group) send(now unit.Instant) {
-	g.terms.Adjuster, g.terms.Budget = g.ch.adjuster, g.budget()
+	g.terms.Adjuster, g.terms.Budget = g.currentAdjuster(now), g.budget()
 	idle := false
 	for n := 0; n < maxBurst && !idle && now >= g.pacer.Next(); n++ {
 		idle = !g.sendNext(now)

@@ -61,7 +61,7 @@ func (ch *channel) status(now unit.Instant) status.Channel {
 		})
 	}
 	for _, g := range ch.groups {
-		if !g.ended && g.feeder != nil {
+		if !g.ended {
 			c.Groups = append(c.Groups, g.status())
 		}
 	}

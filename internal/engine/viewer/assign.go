@@ -151,7 +151,7 @@ func (v *Viewer) watchFeeds(now unit.Instant) {
 		case !f.heard && f.quiet > joinTicks:
 			v.giveUpOn(now, f, "multicast does not arrive. Suspects: a firewall, the reverse-path filter (rp_filter), "+
 				"the wrong interface (--iface), a container's bridge network, Wi-Fi or a VPN; `rillcast doctor` can tell")
-		case f.overrunTicks > drowningTicks && v.cfg.Transport == Auto:
+		case f.overrunTicks > drowningTicks && f.level > 3*f.window.Received/2 && v.cfg.Transport == Auto:
 			v.giveUpOn(now, f, "")
 		}
 	}

@@ -21,7 +21,9 @@ const (
 	steadyGain = 0.05
 	// contestedQueue is the standing queue that tells congestion from random loss.
 	contestedQueue = 15 * time.Millisecond
-	firstAlarmGap  = 200 * time.Millisecond
+	// drainedQueue is more than TCP keeps standing in an ordinary queue.
+	drainedQueue  = 300 * time.Millisecond
+	firstAlarmGap = 200 * time.Millisecond
 )
 
 // health is what a viewer makes of a feed's path.
@@ -31,11 +33,14 @@ type health struct {
 	// friendly is TFMCC's rate and steady its smoothed value; zero without loss.
 	friendly, steady unit.Rate
 	usualLoss        float64
-	contestedUntil   unit.Instant
+	// When the path last lost a packet, held a queue, and was overrun.
+	lostAt, queuedAt, overrunAt unit.Instant
 
 	// Until settledAt the path bears traffic that has been turned off, and until
 	// drainedAt it may still hold that traffic's queue.
 	settledAt, drainedAt unit.Instant
+	// excused keeps TFMCC from counting what happens meanwhile.
+	excused bool
 
 	alarmAt  unit.Instant
 	alarmGap time.Duration
@@ -44,13 +49,17 @@ type health struct {
 // settle discounts what the path does for a while.
 func (f *feed) settle(now unit.Instant, d time.Duration) {
 	f.settledAt = max(f.settledAt, now.Add(d))
-	f.drainedAt = f.settledAt.Add(drainSettling)
-	if d >= leaveSettling {
+	f.drainedAt, f.lostAt = f.settledAt.Add(drainSettling), 0
+	// A cut that TFMCC itself made is no reason for it to look away.
+	if f.excused = f.excused || d >= leaveSettling || now.Sub(f.overrunAt) < leaveSettling; f.excused {
 		f.receiver.Excuse(f.settledAt)
 	}
 }
 
 func (f *feed) settling(now unit.Instant) bool { return now < f.drainedAt }
+
+// backedUp reports whether a former overload still fills the path's queue.
+func (f *feed) backedUp() bool { return f.excused && f.window.Standing > drainedQueue }
 
 // assess brings a feed's health up to date, and raises the alarm if the path
 // cannot carry it.
@@ -61,16 +70,24 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	if f.receiver.HaveRTT() && !f.settling(now) {
 		f.session.rtt = f.receiver.RTT()
 	}
-	if now >= f.settledAt && f.window.Standing < 3*tick {
-		f.drainedAt = 0
+	if now >= f.drainedAt || now >= f.settledAt && f.window.Standing < drainedQueue {
+		f.drainedAt, f.excused = 0, false
+	} else if f.excused {
+		f.receiver.Excuse(max(f.settledAt, now.Add(2*tick)))
 	}
 	if f.overrunTicks++; !f.window.Overrun || now < f.settledAt {
 		f.overrunTicks = 0
 	}
-	if f.window.Loss > 0 && f.window.Standing > contestedQueue {
-		f.contestedUntil = now.Add(10 * time.Second)
+	if f.window.Overrun {
+		f.overrunAt = now
+	}
+	if f.window.Standing > contestedQueue {
+		f.queuedAt = now
 	}
 	if !f.settling(now) {
+		if f.window.Loss > 0 {
+			f.lostAt = now
+		}
 		f.usualLoss += (f.window.Loss - f.usualLoss) * steadyGain
 	}
 	f.smooth(now)
@@ -80,6 +97,8 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	}
 	short := f.steady > 0 && f.steady < f.level && !f.settling(now)
 	switch {
+	case f == f.session.assigned && f.backedUp() && f.overrunTicks == 0 && f.ticks%2 == 0:
+		v.sendDirect(f.session, f.session.report(now, false))
 	case f != f.session.assigned || f.overrunTicks == 0 && !short:
 		f.alarmGap = 0
 	case now >= f.alarmAt || f.alarmGap == 0 || f.overrunTicks == 1:
@@ -115,7 +134,8 @@ func (s *session) report(now unit.Instant, periodic bool) *signaling.Report {
 	}
 	r.Group, r.Rate, r.Steady = f.flow, f.friendly, f.steady
 	r.Received, r.Loss = f.meter.Interval(periodic)
-	r.Contested, r.Settling = now < f.contestedUntil, f.settling(now)
+	r.Contested = f.lostAt != 0 && now.Sub(f.lostAt) < 10*time.Second && now.Sub(f.queuedAt) < time.Second
+	r.Settling, r.Queue = f.settling(now), f.window.Standing
 	if f.overrunTicks > 0 {
 		r.Capacity = f.window.Received
 	}

@@ -30,13 +30,16 @@ func (v *Viewer) conditions() playout.Conditions {
 	}
 	if f := v.playing; f != nil {
 		rtt = f.repairRTT()
-		c.SoundOnly = f.window.Overrun
+		c.SoundOnly = f.window.Overrun || f.backedUp()
 		troubled = c.SoundOnly || f.drainedAt != 0
 	}
 	c.Retry = rtt + rtt/4 + leastRTT
 	c.Picture = min(400*time.Millisecond+6*rtt, 2*time.Second)
 	if c.Sound = 2 * c.Picture; troubled || v.playing == nil {
 		c.Sound = longestWait
+	}
+	if c.SoundOnly {
+		c.Picture = 400 * time.Millisecond
 	}
 	return c
 }
