@@ -126,6 +126,9 @@ type Viewer struct {
 	RateKbps     float64 `json:"rate_kbps"`
 	FriendlyKbps float64 `json:"friendly_kbps"`
 	ReceivedKbps float64 `json:"received_kbps"`
+	// HeadroomKbps is the viewer's estimate of the bandwidth available to it, or
+	// 0 if its path has not lately been full.
+	HeadroomKbps float64 `json:"headroom_kbps,omitempty"`
 	// MaxKbps is the viewer's own limit, or 0 for none.
 	MaxKbps   float64 `json:"max_kbps"`
 	Loss      float64 `json:"loss"`

@@ -25,7 +25,9 @@ const (
 // member's word, and rises only on proof, so noise around a rung moves nothing.
 type credit struct {
 	ceiling unit.Rate
-	report  signaling.Report
+	// queueCap is set by the watchers of queues on the path.
+	queueCap unit.Rate
+	report   signaling.Report
 
 	seatedAt, raisedAt, loweredAt, relapsedAt unit.Instant
 	relapses                                  int
@@ -50,7 +52,7 @@ func (b *backoff) fail(now unit.Instant, first, longest time.Duration) {
 }
 
 // room is the most that the member's path is to be sent.
-func (m *member) room() unit.Rate { return m.ceiling }
+func (m *member) room() unit.Rate { return min(m.ceiling, m.queueCap) }
 
 // limit is the most that the member is to be sent.
 func (m *member) limit() unit.Rate { return min(m.room(), m.want) }
@@ -83,6 +85,7 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 		g.stale = true
 	}
 	m.report = *r
+	m.heedHeadroom(now, r)
 	m.measureLeast(r.RTT)
 	if report := m.ch.s.cfg.OnReport; report != nil && !m.relay() && !g.testing {
 		report(now, m.ch.name, m.status())

@@ -75,7 +75,7 @@ func (s *Server) join(now unit.Instant, c machine.Conn, from *caller, join *sign
 	}
 	m.flow, m.key = s.newFlow(), s.newKey()
 	m.udp, _ = wire.NewSession(m.flow, m.key, wire.Direct) // the key is of our own making
-	m.want = ch.wantOf(m.maxRate)
+	m.want, m.queueCap = ch.wantOf(m.maxRate), s.queueCapOf(m)
 	from.member, s.sessions[m.flow] = m, m
 	ch.members = append(ch.members, m)
 

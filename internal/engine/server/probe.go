@@ -81,7 +81,7 @@ func (g *group) nextGoal() unit.Rate {
 // mayEarn reports whether a proof of goal would be of use to the member.
 func (m *member) mayEarn(now unit.Instant, goal unit.Rate) bool {
 	rungs := m.group.rungs()
-	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, goal)) > rungs.Fit(m.ceiling) &&
+	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, m.queueCap, goal)) > rungs.Fit(m.ceiling) &&
 		m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
 }
 

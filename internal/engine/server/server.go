@@ -40,6 +40,7 @@ type Server struct {
 	channels []*channel
 	groups   []*group
 	peers    []*peer
+	queues   []*queue
 
 	callers  map[machine.Conn]*caller
 	sessions map[signaling.Flow]*member
@@ -120,6 +121,8 @@ func (s *Server) fromStranger(now unit.Instant, c machine.Conn, from *caller, m 
 		s.host.Send(c, s.channelList(now, from.identity))
 	case *signaling.Diagnose:
 		s.host.Send(c, s.diagnose(now))
+	case *signaling.QueueSignal:
+		s.onQueueSignal(now, c, from, m)
 	case *signaling.Greet:
 		if !from.identity.Server {
 			s.refuse(c, &signaling.Refuse{Reason: "only a holder of the cluster key may act as a server"})
@@ -200,6 +203,7 @@ func (s *Server) housekeep(now unit.Instant) {
 	for _, g := range s.groups {
 		g.housekeep(now)
 	}
+	s.expireQueues(now)
 	s.guardUplink(now)
 	for _, ch := range s.channels {
 		ch.housekeep(now)

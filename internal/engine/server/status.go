@@ -110,7 +110,8 @@ func (m *member) status() status.Viewer {
 	return status.Viewer{
 		ID: m.id, Name: m.name, Addr: m.displayAddr().String(), RateKbps: limitKbps(m.credited(), 0),
 		FriendlyKbps: limitKbps(min(r.Rate.OrUnlimited(), m.want), 0), ReceivedKbps: r.Received.Kbps(),
-		MaxKbps: limitKbps(m.maxRate, 0), Loss: min(max(r.Loss, 0), 1), RTTMillis: millis(max(r.RTT, m.leastRTT)),
+		HeadroomKbps: limitKbps(r.Headroom.OrUnlimited(), 0),
+		MaxKbps:      limitKbps(m.maxRate, 0), Loss: min(max(r.Loss, 0), 1), RTTMillis: millis(max(r.RTT, m.leastRTT)),
 	}
 }
 

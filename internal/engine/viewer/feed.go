@@ -102,6 +102,9 @@ func (v *Viewer) receive(now unit.Instant, f *feed, e wire.Envelope, datagram []
 		v.judgeTrial(now, f, size, skipped, queueing)
 		return nil
 	}
+	if f == v.playing {
+		v.gaugePath(now, s, &p, size, skipped)
+	}
 	if p.Probe != 0 || f.probe.id != 0 {
 		v.judgeProbe(now, f, p.Probe, size, skipped, queueing)
 	}

@@ -133,6 +133,7 @@ func (s *session) report(now unit.Instant, periodic bool) *signaling.Report {
 		return r
 	}
 	r.Group, r.Rate, r.Steady = f.flow, f.friendly, f.steady
+	s.gauge.describe(now, r)
 	r.Received, r.Loss = f.meter.Interval(periodic)
 	r.Contested = f.lostAt != 0 && now.Sub(f.lostAt) < 10*time.Second && now.Sub(f.queuedAt) < time.Second
 	r.Settling, r.Queue = f.settling(now), f.window.Standing

@@ -40,6 +40,7 @@ type session struct {
 	assigned *feed
 
 	baseline path.Baseline
+	gauge    gauge
 	rtt      time.Duration
 
 	// ticks counts from the start, and quiet from the last sign of life.
