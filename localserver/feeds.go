@@ -56,8 +56,8 @@ func (fs feeds) stop() {
 // source returns what a channel asks of package source.
 func (c Config) source(channel ChannelConfig) source.Config {
 	config := source.Config{Specs: channel.Sources, Backups: channel.Backups, Program: channel.Program, Iface: c.Multicast.Iface}
-	for _, rate := range channel.Ladder {
-		config.Ladder, config.FFmpeg = append(config.Ladder, source.Rung{Rate: rate}), c.Server.FFmpeg
+	if len(channel.Ladder) > 0 {
+		config.Ladder, config.FFmpeg = channel.Ladder, c.Server.FFmpeg
 	}
 	return config
 }

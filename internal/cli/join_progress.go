@@ -41,6 +41,10 @@ type progress struct {
 	mu     sync.Mutex
 	w      io.Writer
 	status string
+	// held is what happened before the viewer was admitted. It is never shown if
+	// joining fails, so that the failure is one line.
+	held     string
+	admitted bool
 }
 
 func newProgress(cmd *cobra.Command) *progress {
@@ -50,6 +54,7 @@ func newProgress(cmd *cobra.Command) *progress {
 	} else {
 		p.log = slog.New(sentences{progress: p, level: level.Level()})
 		p.live = isTerminal(p.w) && level.Level() <= slog.LevelInfo
+		p.admitted = level.Level() <= slog.LevelDebug // whoever debugs a failure wants it all
 	}
 	return p
 }
@@ -59,6 +64,10 @@ func newProgress(cmd *cobra.Command) *progress {
 func (p *progress) print(lines string, status *string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if !p.admitted {
+		p.held += lines
+		return
+	}
 	erase := ""
 	if p.status != "" {
 		erase = "\r" + strings.Repeat(" ", len(p.status)) + "\r"
@@ -71,6 +80,11 @@ func (p *progress) print(lines string, status *string) {
 
 // follow reports on a stream until stop is called.
 func (p *progress) follow(stream *client.Stream) (stop func()) {
+	p.mu.Lock()
+	p.admitted = true
+	fmt.Fprint(p.w, p.held)
+	p.mu.Unlock()
+
 	began, quit := time.Now(), make(chan struct{})
 	var following sync.WaitGroup
 	following.Go(func() {

@@ -20,8 +20,9 @@ type Config struct {
 	// Backups are used, in this order, while all of Specs are silent. A backup
 	// stands in for every rendition.
 	Backups []string
-	// Ladder lists further renditions, which ffmpeg makes while they are in demand.
-	Ladder []Rung
+	// Ladder holds the video rates of further renditions, which ffmpeg makes while
+	// they are in demand.
+	Ladder []unit.Rate
 	// FFmpeg is the program that makes them. The default is ffmpeg on the PATH.
 	FFmpeg string
 	// Program picks from a stream of several, unless a source has its own
@@ -36,20 +37,9 @@ type Config struct {
 	Log *slog.Logger
 }
 
-// Rung is one rendition of a ladder.
-type Rung struct {
-	// Rate is the video's rate, without sound.
-	Rate unit.Rate
-	// Height is in pixels, and never exceeds the source's. Zero picks one that
-	// suits Rate.
-	Height int
-}
-
 const (
-	minRungRate   = 50 * unit.Kbps
-	maxRungRate   = 200 * unit.Mbps
-	minRungHeight = 64
-	maxRungHeight = 4320
+	minRungRate = 50 * unit.Kbps
+	maxRungRate = 200 * unit.Mbps
 )
 
 // Check reports the mistakes in cfg that show without opening anything.
@@ -66,12 +56,9 @@ func (c Config) parse() ([]spec, error) {
 	case renditions >= media.MaxTracks:
 		return nil, fmt.Errorf("%d renditions are too many: keep at most %d", renditions, media.MaxTracks-1)
 	}
-	for _, rung := range c.Ladder {
-		if rung.Rate < minRungRate || rung.Rate > maxRungRate {
-			return nil, fmt.Errorf("ladder rate %v is out of range: use %v to %v", rung.Rate, minRungRate, maxRungRate)
-		}
-		if rung.Height != 0 && (rung.Height < minRungHeight || rung.Height > maxRungHeight || rung.Height%2 != 0) {
-			return nil, fmt.Errorf("ladder height %d cannot be encoded: use an even number from %d to %d", rung.Height, minRungHeight, maxRungHeight)
+	for _, rate := range c.Ladder {
+		if rate < minRungRate || rate > maxRungRate {
+			return nil, fmt.Errorf("ladder rate %v is out of range: use %v to %v", rate, minRungRate, maxRungRate)
 		}
 	}
 

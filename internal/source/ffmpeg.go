@@ -45,10 +45,9 @@ func heightFor(rate unit.Rate) int {
 }
 
 // plan describes what a rung makes of a source.
-func (r Rung) plan(track media.Track, source media.Rendition) media.Rendition {
+func (r *rung) plan(source media.Rendition) media.Rendition {
 	made := source
-	made.Track, made.Rate = track, r.Rate
-	made.Height = cmp.Or(r.Height, heightFor(r.Rate))
+	made.Track, made.Rate, made.Height = r.track, r.rate, heightFor(r.rate)
 	if source.Height > 0 {
 		made.Height = min(made.Height, source.Height&^1)
 		made.Width = (source.Width*made.Height + source.Height) / (2 * source.Height) * 2

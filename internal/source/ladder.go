@@ -44,8 +44,9 @@ type ladder struct {
 	topFrames playout.Fanout
 }
 
+// rung is one transcoded rendition.
 type rung struct {
-	Rung
+	rate    unit.Rate
 	track   media.Track
 	offered bool
 
@@ -89,9 +90,9 @@ func (l *ladder) offer() {
 	d := l.described
 	d.Renditions = slices.Clone(d.Renditions)
 	for _, r := range l.rungs {
-		worthwhile := r.Rate < l.top.Rate*offerBelow || r.offered && r.Rate < l.top.Rate
+		worthwhile := r.rate < l.top.Rate*offerBelow || r.offered && r.rate < l.top.Rate
 		if r.offered = worthwhile && r.retryAt == 0 && encoders[l.top.Codec] != ""; r.offered {
-			d.Renditions = append(d.Renditions, r.plan(r.track, l.top))
+			d.Renditions = append(d.Renditions, r.plan(l.top))
 		}
 	}
 	slices.SortStableFunc(d.Renditions, func(a, b media.Rendition) int { return cmp.Compare(a.Rate, b.Rate) })
@@ -121,10 +122,10 @@ func (l *ladder) advance(now unit.Instant, demand media.TrackSet) {
 		if demand.Has(r.track) {
 			r.wantedUntil = now.Add(linger)
 		}
-		wanted, plan := r.offered && now < r.wantedUntil, r.plan(r.track, l.top)
+		wanted, plan := r.offered && now < r.wantedUntil, r.plan(l.top)
 		switch {
 		case r.stop == nil && wanted:
-			l.log.Info("starting ffmpeg", "rate_kbps", r.Rate.Kbps(), "height", plan.Height)
+			l.log.Info("starting ffmpeg", "rate_kbps", r.rate.Kbps(), "height", plan.Height)
 			r.making, r.started, r.progress = plan, now, l.topTime
 			r.stop = l.start(plan, l.topFrames.NewReader(), func(now unit.Instant, cause error) { l.exited(now, r, cause) })
 		case r.stop == nil:
@@ -145,7 +146,7 @@ func sameFormat(a, b media.Rendition) bool {
 func (l *ladder) exited(now unit.Instant, r *rung, cause error) {
 	r.stop = nil
 	if errors.Is(cause, context.Canceled) {
-		l.log.Info("stopped ffmpeg", "rate_kbps", r.Rate.Kbps())
+		l.log.Info("stopped ffmpeg", "rate_kbps", r.rate.Kbps())
 		return
 	}
 	if now.Sub(r.started) > lastRestart {
@@ -153,6 +154,6 @@ func (l *ladder) exited(now unit.Instant, r *rung, cause error) {
 	}
 	r.pause = min(max(2*r.pause, firstRestart), lastRestart)
 	r.retryAt = now.Add(r.pause)
-	l.log.Warn("ffmpeg failed; its rendition is withdrawn for now", "rate_kbps", r.Rate.Kbps(), "cause", cause, "retry_in", r.pause)
+	l.log.Warn("ffmpeg failed; its rendition is withdrawn for now", "rate_kbps", r.rate.Kbps(), "cause", cause, "retry_in", r.pause)
 	l.offer()
 }

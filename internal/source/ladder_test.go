@@ -22,13 +22,13 @@ func TestTranscodedKeysAreAligned(t *testing.T) {
 	for codec, tolerance := range map[string]media.Ticks{"h264": 0, "hevc": 0, "mpeg2video": media.Second / mediatest.FrameRate / 2} {
 		t.Run(codec, func(t *testing.T) {
 			t.Parallel()
-			path := mediatest.File(t, mediatest.Spec{Codec: codec, Kbps: 400, Seconds: 1.2, GOP: 10, BFrames: 2, Width: 320, Height: 180})
-			r := record(t, Config{Specs: []string{path}, Ladder: []Rung{{100 * unit.Kbps, 90}, {60 * unit.Kbps, 64}, {5 * unit.Mbps, 0}}})
+			path := mediatest.File(t, mediatest.Spec{Codec: codec, Kbps: 400, Seconds: 1.2, GOP: 10, BFrames: 2, Width: 160, Height: 320})
+			r := record(t, Config{Specs: []string{path}, Ladder: []unit.Rate{100 * unit.Kbps, 60 * unit.Kbps, 5 * unit.Mbps}})
 			r.Demand(media.TrackSet(0).With(2))
 			r.waitFor(t, 2, 70) // across two loop points
 
 			offered := r.renditions()
-			if len(offered) != 3 || offered[0].Track != 3 || offered[1].Width != 160 || offered[1].Codec != codec || offered[2].Track != 1 {
+			if len(offered) != 3 || offered[0].Track != 3 || offered[1].Width != 120 || offered[1].Codec != codec || offered[2].Track != 1 {
 				t.Errorf("offered %+v", offered)
 			}
 			if len(r.of(3, 4)) > 0 || r.said("starting ffmpeg") != 1 {
@@ -50,7 +50,7 @@ func TestTranscodedKeysAreAligned(t *testing.T) {
 
 func TestLadderWithoutFFmpegOffersTheSource(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := record(t, Config{Specs: []string{writeFile(t, clip.Renditions()[1])}, Ladder: []Rung{{Rate: 100 * unit.Kbps}}, FFmpeg: "absent-ffmpeg"})
+		r := record(t, Config{Specs: []string{writeFile(t, clip.Renditions()[1])}, Ladder: []unit.Rate{100 * unit.Kbps}, FFmpeg: "absent-ffmpeg"})
 		r.Demand(media.AllTracks)
 		time.Sleep(10 * time.Second)
 		if len(r.renditions()) != 1 || r.said("needs ffmpeg") != 1 || r.played(1) < 9*time.Second {
@@ -61,7 +61,7 @@ func TestLadderWithoutFFmpegOffersTheSource(t *testing.T) {
 
 func TestFailingFFmpegIsReported(t *testing.T) {
 	t.Parallel()
-	r := record(t, Config{Specs: []string{writeFile(t, clip.Renditions()[1])}, Ladder: []Rung{{Rate: 100 * unit.Kbps}}, FFmpeg: testenv.Tool(t, "false")})
+	r := record(t, Config{Specs: []string{writeFile(t, clip.Renditions()[1])}, Ladder: []unit.Rate{100 * unit.Kbps}, FFmpeg: testenv.Tool(t, "false")})
 	r.Demand(media.AllTracks)
 	testenv.Eventually(t, "a second failure", func() bool { return r.said("exit status 1") >= 2 })
 	r.waitFor(t, 1, 5)
@@ -78,7 +78,7 @@ type supervised struct {
 
 func newSupervised() *supervised {
 	s := &supervised{now: 1}
-	s.ladder = &ladder{sink: &s.sink, log: slog.New(slog.DiscardHandler), rungs: []*rung{{Rung: Rung{Rate: unit.Mbps}, track: 2}}}
+	s.ladder = &ladder{sink: &s.sink, log: slog.New(slog.DiscardHandler), rungs: []*rung{{rate: unit.Mbps, track: 2}}}
 	s.start = func(_ media.Rendition, in *playout.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
 		s.starts = append(s.starts, s.now.Sub(1).Round(time.Second))
 		s.exit = func(cause error) {

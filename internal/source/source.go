@@ -144,7 +144,7 @@ func (s *Source) Run(ctx context.Context, sink media.Sink) error {
 		s.ladder = s.newLadder(ctx, sink)
 		sink = s.ladder
 		for _, r := range s.ladder.rungs {
-			onDemand[int(r.track)-1] = media.Rendition{Rate: r.Rate}
+			onDemand[int(r.track)-1] = media.Rendition{Rate: r.rate}
 		}
 	}
 	s.channel = ingest.New(ingest.Config{

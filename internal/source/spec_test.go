@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rillcast/rillcast/internal/unit"
 )
 
 func TestParseSpec(t *testing.T) {
@@ -49,9 +51,8 @@ func TestCheckNamesCauseAndFix(t *testing.T) {
 		"use caller or listener":               one("srt://127.0.0.1:5000?mode=rendezvous"),
 		"HLS playlist: give":                   one("http://host/a.m3u8?key=secret"),
 		"standard input is named twice":        {Specs: []string{"-"}, Backups: []string{"-"}},
-		"16 renditions are too many":           {Specs: []string{"a.ts"}, Ladder: make([]Rung, 15)},
-		"ladder rate 0 kbit/s is out of range": {Specs: []string{"a.ts"}, Ladder: []Rung{{}}},
-		"ladder height 361":                    {Specs: []string{"a.ts"}, Ladder: []Rung{{Rate: 1e6, Height: 361}}},
+		"16 renditions are too many":           {Specs: []string{"a.ts"}, Ladder: make([]unit.Rate, 15)},
+		"ladder rate 0 kbit/s is out of range": {Specs: []string{"a.ts"}, Ladder: []unit.Rate{0}},
 	} {
 		err := Check(cfg)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {

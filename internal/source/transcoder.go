@@ -13,8 +13,8 @@ import (
 // their encoders, which end with ctx, to the ingest.
 func (s *Source) newLadder(ctx context.Context, sink media.Sink) *ladder {
 	l := &ladder{sink: sink, log: s.cfg.Log}
-	for i, r := range s.cfg.Ladder {
-		l.rungs = append(l.rungs, &rung{Rung: r, track: media.Track(1 + len(s.cfg.Specs) + i)})
+	for i, rate := range s.cfg.Ladder {
+		l.rungs = append(l.rungs, &rung{rate: rate, track: media.Track(1 + len(s.cfg.Specs) + i)})
 	}
 	l.start = func(made media.Rendition, in *playout.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
 		ctx, stop := context.WithCancelCause(ctx)
