@@ -121,6 +121,7 @@ func (st *Stage) schedule(s *seat) {
 	st.At(s.Join, func() {
 		s.viewer = st.AddViewer(s.Host, viewer.Config{
 			Channel: Channel, Servers: []netip.AddrPort{s.Server.Addr()}, MaxRate: st.trial.Scenario.Viewers[s.Class].MaxRate,
+			Hollow: true,
 		})
 	})
 	if s.Leave > 0 {

@@ -9,6 +9,7 @@ import (
 // assembly is a frame whose chunks are arriving, from any group.
 type assembly struct {
 	frame  media.Frame
+	hollow bool
 	stride int
 	// have has a bit for each part; few frames need more than inline.
 	have    []uint64
@@ -31,14 +32,19 @@ type link struct {
 	prev media.Name
 }
 
-func newAssembly(now unit.Instant, c *wire.Chunk) *assembly {
-	a := &assembly{frame: c.Frame, opened: now}
+// blank is the Data of every hollow frame. Never written, it takes no memory.
+var blank [media.MaxFrameSize]byte
+
+func newAssembly(now unit.Instant, c *wire.Chunk, hollow bool) *assembly {
+	a := &assembly{frame: c.Frame, hollow: hollow, opened: now}
 	a.reset(c)
 	return a
 }
 
 func (a *assembly) reset(c *wire.Chunk) {
-	a.frame.Data, a.stride = make([]byte, c.Size), c.Stride
+	if a.frame.Data, a.stride = blank[:c.Size], c.Stride; !a.hollow {
+		a.frame.Data = make([]byte, c.Size)
+	}
 	a.parts = wire.Parts(c.Size, c.Stride)
 	a.missing, a.highest = a.parts, -1
 	a.inline = [2]uint64{}
@@ -64,7 +70,9 @@ func (a *assembly) add(now unit.Instant, from Feed, newest bool, c *wire.Chunk) 
 	}
 	if !a.has(c.Part) {
 		a.have[c.Part/64] |= 1 << (c.Part % 64)
-		copy(a.frame.Data[c.Part*c.Stride:], c.Frame.Data)
+		if !a.hollow {
+			copy(a.frame.Data[c.Part*c.Stride:], c.Frame.Data)
+		}
 		a.missing, a.highest, a.progressed = a.missing-1, max(a.highest, c.Part), now
 	}
 }

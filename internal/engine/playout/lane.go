@@ -20,6 +20,7 @@ const (
 type lane struct {
 	pending []*assembly
 	bytes   int
+	hollow  bool
 
 	// last and time are of the last frame delivered or given up.
 	started bool
@@ -78,7 +79,7 @@ func (l *lane) add(now unit.Instant, from Feed, newest bool, c *wire.Chunk) bool
 			break
 		}
 	}
-	a := newAssembly(now, c)
+	a := newAssembly(now, c, l.hollow)
 	a.add(now, from, newest, c)
 	l.pending, l.bytes = slices.Insert(l.pending, at, a), l.bytes+c.Size
 	for len(l.pending) > maxPending || l.bytes > maxPendingBytes {

@@ -38,6 +38,8 @@ type Playout struct {
 	// playing is the epoch being delivered. Another waits in next for its first key.
 	playing, next *timeline
 
+	// Hollow gives frames their length without their bytes.
+	Hollow     bool
 	Conditions Conditions
 	// Delivered counts frames, and Skipped those given up or undecodable.
 	Delivered, Skipped uint64
@@ -109,7 +111,7 @@ func (p *Playout) Add(now unit.Instant, from Feed, c *wire.Chunk) {
 		index = min(index, 1)
 	}
 	if t.lanes[index] == nil {
-		t.lanes[index] = &lane{lead: voice{feed: p.lead}, rival: voice{feed: p.rival}}
+		t.lanes[index] = &lane{hollow: p.Hollow, lead: voice{feed: p.lead}, rival: voice{feed: p.rival}}
 	}
 	if !t.lanes[index].add(now, from, newest, c) {
 		return

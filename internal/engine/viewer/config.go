@@ -35,6 +35,9 @@ type Config struct {
 	// OnFrame gets frames that can be decoded, in order on each lane.
 	OnFrame  func(unit.Instant, *media.Frame)
 	OnNotice func(Notice)
+	// Hollow gives frames their length without their bytes. Copying those is
+	// most of what a simulated crowd costs.
+	Hollow bool
 
 	// Relay names the server on whose behalf the viewer joins. It then takes the
 	// tracks given to SetDemand, keeps to Servers, and never gives up.

@@ -64,7 +64,7 @@ func New(now unit.Instant, cfg Config, host machine.Host) *Viewer {
 		in:      make([]byte, 0, wire.MaxDatagram),
 		out:     make([]byte, 0, wire.MaxDatagram),
 	}
-	v.playout.Conditions = v.conditions()
+	v.playout.Hollow, v.playout.Conditions = cfg.Hollow, v.conditions()
 	v.connect(now)
 	return v
 }

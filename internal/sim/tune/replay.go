@@ -26,6 +26,11 @@ const (
 	linkMargin = 1.05
 	// leastChange is the share by which a limit must move to be replayed.
 	leastChange = 0.1
+	// Credit that was withdrawn within trialTime was the server's hope, and not
+	// the path's capacity.
+	trialTime = 10 * time.Second
+
+	packetSize, leastQueue = 1500, 20
 )
 
 // Excerpt is the part of a recording to replay, counted from its first report.
@@ -116,30 +121,45 @@ func addViewer(sc *scenario.Scenario, reports []recording.Report, from time.Dura
 		v.Leave = gone
 	}
 	// The least round trip is the path's own, and so is the loss that is there
-	// most of the time. The rest comes from queues, which the replay has itself.
+	// most of the time. The rest comes from a queue, which the replay has too.
+	rtt := slices.MinFunc(reports, func(a, b recording.Report) int { return cmp.Compare(a.RTTMillis, b.RTTMillis) }).RTTMillis
 	var losses []float64
-	rtt := math.Inf(1)
 	for _, r := range reports {
-		losses, rtt = append(losses, r.Loss), min(rtt, r.RTTMillis)
+		losses = append(losses, r.Loss)
+		v.Queue = max(v.Queue, kbps(r.ReceivedKbps).BytesIn(seconds((r.RTTMillis-rtt)/1000))/packetSize, leastQueue)
 	}
 	slices.Sort(losses)
 	v.Delay, v.Loss = seconds(rtt/2000), min(max(losses[(len(losses)-1)/2], 0), 1)
-	v.Rate = limitOf(reports[0], topKbps)
-	sc.Viewers = append(sc.Viewers, v)
 
+	limits := limitsOf(reports, topKbps)
+	v.Rate = limits[0]
+	sc.Viewers = append(sc.Viewers, v)
 	rate := v.Rate
-	for _, r := range reports {
-		if limit := limitOf(r, topKbps); math.Abs(float64(limit/rate-1)) > leastChange {
-			sc.Changes = append(sc.Changes, scenario.Change{Link: v.Name, At: r.At - from, Rate: &limit})
+	for i, limit := range limits {
+		if math.Abs(float64(limit/rate-1)) > leastChange {
+			sc.Changes = append(sc.Changes, scenario.Change{Link: v.Name, At: reports[i].At - from, Rate: &limit})
 			rate = limit
 		}
 	}
 }
 
-// limitOf returns the rate of a link that would explain a report.
-func limitOf(r recording.Report, topKbps float64) unit.Rate {
-	if kbps(r.RateKbps) == 0 || kbps(r.RateKbps) >= min(kbps(topKbps), kbps(r.MaxKbps).OrUnlimited()) {
-		return unit.Unlimited
+// limitsOf returns, for each report, the rate of a link that would explain it.
+func limitsOf(reports []recording.Report, topKbps float64) []unit.Rate {
+	limits := make([]unit.Rate, len(reports))
+	for i, r := range reports {
+		limits[i] = unit.Unlimited
+		if credit := kbps(r.RateKbps); credit > 0 && credit < min(kbps(topKbps), kbps(r.MaxKbps).OrUnlimited()) {
+			limits[i] = linkMargin * max(credit, kbps(r.ReceivedKbps))
+		}
 	}
-	return linkMargin * kbps(r.RateKbps)
+	// Each limit becomes the highest that lasted for a whole window around it.
+	held := make([]unit.Rate, len(limits))
+	for start := range limits {
+		end, _ := slices.BinarySearchFunc(reports, reports[start].At+trialTime, byTime)
+		lowest := slices.Min(limits[start:end])
+		for i := start; i < end; i++ {
+			held[i] = max(held[i], lowest)
+		}
+	}
+	return held
 }

@@ -1,7 +1,6 @@
 package world
 
 import (
-	"bytes"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/media"
@@ -53,9 +52,6 @@ func (p *Playback) add(now time.Duration, f *media.Frame) {
 		p.epoch, p.chain, p.hasPicture, p.hasSound = f.Epoch, media.Chain{}, false, false
 	}
 	p.Bytes += len(f.Data)
-	if !bytes.Equal(f.Data, content(f.Name, len(f.Data))) {
-		p.Damaged++
-	}
 	if f.Track == media.Base {
 		p.addSound(f)
 	} else {

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"bytes"
 	"cmp"
 	"net/netip"
 
@@ -33,6 +34,9 @@ func (w *World) AddViewer(h *vnet.Host, cfg viewer.Config) *Viewer {
 	also := cfg.OnFrame
 	cfg.OnFrame = func(now unit.Instant, f *media.Frame) {
 		v.Played.add(w.Now(), f)
+		if !cfg.Hollow && !bytes.Equal(f.Data, content(f.Name, len(f.Data))) {
+			v.Played.Damaged++
+		}
 		if also != nil {
 			also(now, f)
 		}
