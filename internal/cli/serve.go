@@ -80,12 +80,14 @@ func serve(cmd *cobra.Command, cfg config.Config, load func() (config.Config, er
 
 	var level slog.LevelVar
 	level.Set(cfg.Logging.Level.Level())
-	log := logging.New(cmd.ErrOrStderr(), cfg.Logging.Format, &level)
+	var output logging.Held
+	log := logging.New(&output, cfg.Logging.Format, &level)
 	cfg.Log, cfg.Stdin = log, cmd.InOrStdin()
 	server, err := localserver.New(cfg.Config)
 	if err != nil {
 		return err
 	}
+	output.Release(cmd.ErrOrStderr())
 	reload := func() error {
 		next, err := load()
 		if err != nil {
