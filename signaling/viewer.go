@@ -166,7 +166,7 @@ type Report struct {
 	// Capacity is set while more is sent than gets through, and is what does.
 	Capacity Rate `msgpack:"capacity,omitempty"`
 	// Headroom is the estimate of available bandwidth, if the path has lately been
-	// full. Straining is set while its queue grows.
+	// full. Straining is set while it is.
 	Headroom  Rate `msgpack:"headroom,omitempty"`
 	Straining bool `msgpack:"straining,omitempty"`
 	// Contested is set while losses come with a standing queue, as they do

@@ -31,7 +31,7 @@ type Estimator struct {
 	strain   strainMeter
 	filter   filter
 	strained unit.Instant
-	growing  int
+	busy     int
 	passed   unit.Rate // in the previous observation, if without strain
 }
 
@@ -54,11 +54,12 @@ func (e *Estimator) Add(sent, arrived unit.Instant, size int) bool {
 	// With no queue, a packet can still wait for the one being transmitted.
 	noise := 2*time.Millisecond + max(e.filter.capacity(), o.received).TimeFor(o.largest)
 	growing := o.queueAfter > max(o.queueBefore, 0)+noise/2 && o.queueAfter > noise
-	if e.growing++; !growing {
-		e.growing = 0
+	busy := growing || min(o.queueBefore, o.queueAfter) > noise
+	if e.busy++; !busy {
+		e.busy = 0
 	}
 	switch {
-	case growing || min(o.queueBefore, o.queueAfter) > noise:
+	case busy:
 		// The link was busy throughout, so what was lost overflowed its queue.
 		if !e.filter.started() {
 			e.filter.start(o.received)
@@ -80,7 +81,7 @@ func (e *Estimator) Lost(size int) { e.strain.lost += max(size, 0) }
 
 // Break says that the next packet is of another flow on the same path, with
 // its own clock. The estimate is kept.
-func (e *Estimator) Break() { e.strain, e.growing = strainMeter{}, 0 }
+func (e *Estimator) Break() { e.strain, e.busy = strainMeter{}, 0 }
 
 // Available returns the estimate, or 0 if there has been no seed and no strain.
 func (e *Estimator) Available() unit.Rate { return e.filter.available() }
@@ -89,5 +90,5 @@ func (e *Estimator) Available() unit.Rate { return e.filter.available() }
 // ago that was, the more the estimate is only a lower bound.
 func (e *Estimator) Strained() unit.Instant { return e.strained }
 
-// Growing returns for how many observations running the queue has grown.
-func (e *Estimator) Growing() int { return e.growing }
+// Busy returns for how many observations running the link has been full.
+func (e *Estimator) Busy() int { return e.busy }

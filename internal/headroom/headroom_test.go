@@ -63,8 +63,8 @@ func TestFirstStrainFindsAnIdleLinksCapacityAtOnce(t *testing.T) {
 	l.expect(t, 0, 0)
 	l.send(4*mbps, 200*ms)
 	l.expect(t, 2500*unit.Kbps, 0.1)
-	if l.Growing() < 2 || l.Strained() == 0 {
-		t.Errorf("growing for %d observations, strained at %v", l.Growing(), l.Strained())
+	if l.Busy() < 2 || l.Strained() == 0 {
+		t.Errorf("busy for %d observations, strained at %v", l.Busy(), l.Strained())
 	}
 }
 

@@ -152,9 +152,9 @@ func TestViewersTokenCannotCap(t *testing.T) {
 	}
 }
 
-// The queue holds 26 ms, too little for a probe to be failed by its delay alone.
+// The queue holds 27 ms, too little for a probe to be failed by its delay alone.
 func TestHeadroomEndsAFailingProbeBeforeLoss(t *testing.T) {
-	const capacity = 3600 * kbps
+	const capacity = 3500 * kbps
 	c := newCampus(t, vnet.Shape{Rate: capacity, Delay: time.Millisecond, Queue: 8})
 	v := c.join("news", c.accessPoint)
 	c.Run(time.Minute)

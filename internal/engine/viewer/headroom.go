@@ -13,7 +13,9 @@ import (
 const (
 	// headroomLife is how long an estimate is reported after the path was last full.
 	headroomLife = 30 * time.Second
-	// strainingRun is how many observations of a growing queue rule out a hiccup.
+	// gaugeWindow is as short as a frame allows: a warning takes three of them.
+	gaugeWindow = 34 * time.Millisecond
+	// strainingRun is how many observations of a full link rule out a hiccup.
 	strainingRun = 2
 )
 
@@ -23,8 +25,6 @@ type gauge struct {
 	// sent is the latest timestamp, and clock the same unwrapped.
 	sent  tfmcc.Timestamp
 	clock unit.Instant
-	// warned is the burst that the server has been warned of, while it lasts.
-	warned uint8
 }
 
 // gaugePath takes a datagram of the group being played. When a burst of padding
@@ -32,17 +32,15 @@ type gauge struct {
 func (v *Viewer) gaugePath(now unit.Instant, s *session, p *wire.Preamble, size, skipped int) {
 	g := &s.gauge
 	g.clock, g.sent = g.clock.Add(p.TFMCC.Sent.Sub(g.sent)), p.TFMCC.Sent
+	g.estimator.Window = gaugeWindow
 	g.estimator.Lost(skipped * size)
 	observed := g.estimator.Add(g.clock, now, size)
-	if p.Probe == 0 {
-		g.warned = 0
-	} else if observed && p.Probe != g.warned && g.straining() {
-		g.warned = p.Probe
+	if observed && p.Probe != 0 && g.straining() && g.estimator.Busy()%strainingRun == 0 {
 		v.sendDirect(s, s.report(now, false))
 	}
 }
 
-func (g *gauge) straining() bool { return g.estimator.Growing() >= strainingRun }
+func (g *gauge) straining() bool { return g.estimator.Busy() >= strainingRun }
 
 func (g *gauge) describe(now unit.Instant, r *signaling.Report) {
 	if now.Sub(g.estimator.Strained()) < headroomLife {
