@@ -14,6 +14,7 @@ func commands() []*cobra.Command {
 		simCommand(),
 		watchQueueCommand(),
 		tuneCommand(),
+		doctorCommand(),
 		versionCommand(),
 	}
 }

@@ -41,7 +41,7 @@ type Member struct {
 
 // Config describes this server's part in a cluster.
 type Config struct {
-	// Self is this server. Advertise can choose its address.
+	// Self is this server. Its address need not be private.
 	Self Member
 	// Listen is the control address as it is bound, if that is not Self.Addr.
 	// Gossip uses the next port, for TCP and UDP.
@@ -71,17 +71,6 @@ type Cluster struct {
 	rejoiner  *rejoiner
 	keyring   keyring
 	closing   sync.Once
-}
-
-// Advertise returns the address that other hosts should use for a server that
-// listens on listen. For 0.0.0.0 it is that of the interface for multicast, which
-// is the one that faces the viewers, whether or not its address is private.
-func Advertise(listen netip.AddrPort, iface string) (netip.AddrPort, error) {
-	if !listen.Addr().IsUnspecified() {
-		return listen, nil
-	}
-	chosen, err := socket.ChooseInterface(iface, netip.Addr{}, netip.Addr{})
-	return netip.AddrPortFrom(chosen.Addr, listen.Port()), err
 }
 
 func gossipAddr(control netip.AddrPort) netip.AddrPort {

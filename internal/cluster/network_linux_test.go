@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/test/netlab"
 )
 
@@ -47,8 +48,9 @@ func TestPublicAddressIsAdvertisedDespiteADockerBridge(t *testing.T) {
 		var servers []*server
 		for i, c := range []struct{ name, iface, want string }{{"a", "", "198.51.100.7"}, {"b", "docker0", "172.17.0.1"}} {
 			listen := netip.AddrPortFrom(netip.IPv4Unspecified(), uint16(7470+10*i))
-			addr, err := Advertise(listen, c.iface)
-			if err != nil || addr.Addr().String() != c.want || addr.Port() != listen.Port() {
+			iface, err := socket.ChooseInterface(c.iface, listen.Addr(), netip.Addr{})
+			addr := netip.AddrPortFrom(iface.Addr, listen.Port())
+			if err != nil || iface.Addr.String() != c.want {
 				t.Fatalf("with --iface %q: got %v, %v; want %s", c.iface, addr, err, c.want)
 			}
 			servers = append(servers, start(t, Config{Self: Member{Name: c.name, Addr: addr}, Listen: listen}, servers...))

@@ -105,6 +105,13 @@ func DefaultInterface(local, remote netip.Addr) (Interface, error) {
 	return slices.MinFunc(all, func(a, b Interface) int { return a.rank() - b.rank() }).because("no other is likelier"), nil
 }
 
+// InterfaceToward returns the interface whose address would talk to remote, if
+// there is a route.
+func InterfaceToward(remote netip.Addr) (Interface, bool) {
+	all, _ := Interfaces() // none listed, none found
+	return owner(all, sourceToward(remote))
+}
+
 // ChooseInterface is FindInterface if nameOrAddr is given, and DefaultInterface if not.
 func ChooseInterface(nameOrAddr string, local, remote netip.Addr) (Interface, error) {
 	if nameOrAddr != "" {

@@ -45,8 +45,10 @@ type Conn struct {
 	udp       *net.UDPConn
 	transport transport
 	monitor   *Monitor
-	batch     batch
-	closed    atomic.Bool
+	// The receive buffer, as asked for and as granted.
+	asked, granted int
+	batch          batch
+	closed         atomic.Bool
 }
 
 // transport is the way that a system moves datagrams.
@@ -73,8 +75,9 @@ func newConn(udp *net.UDPConn, options Options) *Conn {
 
 	want := cmp.Or(options.Buffer, DefaultBuffer)
 	growBuffer(udp.SetWriteBuffer, want)
-	if got := receiveBuffer(udp, growBuffer(udp.SetReadBuffer, want)); got < want/4 {
-		c.monitor.smallBuffer(got, want)
+	c.asked, c.granted = want, receiveBuffer(udp, growBuffer(udp.SetReadBuffer, want))
+	if size, enough := c.ReceiveBuffer(); !enough {
+		c.monitor.smallBuffer(size, want)
 	}
 	return c
 }
@@ -93,6 +96,10 @@ func (c *Conn) Addr() netip.AddrPort {
 	addr := c.udp.LocalAddr().(*net.UDPAddr).AddrPort()
 	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
 }
+
+// ReceiveBuffer returns the size of the buffer that the system really granted,
+// and whether that is near enough to what was asked for.
+func (c *Conn) ReceiveBuffer() (size int, enough bool) { return c.granted, c.granted >= c.asked/4 }
 
 // Receive calls deliver with each batch that arrives, until the socket is
 // closed. The datagrams are valid only during the call, which may close the socket.
