@@ -2,6 +2,7 @@ package ingest_test
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/rillcast/rillcast/internal/media/mediatest"
 	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/media/mux"
+	"github.com/rillcast/rillcast/internal/unit"
 )
 
 type counter struct{ frames int }
@@ -87,6 +89,35 @@ func TestAllocationIsByTheFrame(t *testing.T) {
 	}
 }
 
+func TestChannelRecoversFromCorruptInput(t *testing.T) {
+	streams := [][]byte{
+		withCues(scriptOf(mediatest.Stream(t, structures["h264 open"]))).bytes(),
+		mediatest.Stream(t, structures["hevc open"]),
+		mediatest.Stream(t, structures["mpeg2 open"]),
+	}
+	for seed := range uint64(40) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		r := newRig(t, ingest.Config{Inputs: 2})
+		var corrupt [2][]byte
+		for i := range corrupt {
+			corrupt[i] = bytes.Clone(streams[random.IntN(len(streams))])
+			for _, p := range packetsOf(corrupt[i]) {
+				if p.Start() && random.IntN(6) == 0 {
+					p[random.IntN(64)] ^= 1 << random.IntN(8)
+				}
+			}
+		}
+		r.play(corrupt[:]...)
+		before, start := len(r.track(1)), r.now
+		r.play(streams[0], streams[0])
+		a, b := r.keys(1), r.keys(2)
+		if got := len(r.track(1)) - before; got != 100 || a[len(a)-1] != b[len(b)-1] || r.now.Sub(start) > 15*time.Second {
+			t.Errorf("seed %d: a clean file then gives %d pictures in %v, and keys at %v and %v", seed, got, r.now.Sub(start), a, b)
+		}
+		r.output()
+	}
+}
+
 // FuzzChannel also holds the channel to the rig's promises, and the muxer to writing whole packets.
 func FuzzChannel(f *testing.F) {
 	// Only the headers matter, and short seeds are searched better.
@@ -124,12 +155,14 @@ func FuzzChannel(f *testing.F) {
 // heavy is a second of 40 Mbit/s that is all picture and no padding.
 func heavy(b *testing.B) []byte {
 	return mediatest.Stream(b, mediatest.Spec{
-		Kbps: 40000, Seconds: 1, Width: 1280, Height: 720, BFrames: 2, Params: "cabac=1", Args: []string{"-vf", "noise=alls=40:allf=t"},
+		Kbps: 40000, Seconds: 1, Width: 1280, Height: 720, BFrames: 2, Params: "cabac=1",
+		Sound: mediatest.None, Args: []string{"-vf", "noise=alls=40:allf=t"},
 	})
 }
 
-func reportCoreShare(b *testing.B) {
-	b.ReportMetric(100*b.Elapsed().Seconds()/float64(b.N), "%core/channel")
+func reportCoreShare(b *testing.B, size int) {
+	length := (40 * unit.Mbps).TimeFor(size * b.N)
+	b.ReportMetric(100*float64(b.Elapsed())/float64(length), "%core/40Mbps")
 }
 
 func BenchmarkIngest(b *testing.B) {
@@ -142,7 +175,7 @@ func BenchmarkIngest(b *testing.B) {
 			channel.Write(0, 0, part)
 		}
 	}
-	reportCoreShare(b)
+	reportCoreShare(b, len(ts))
 }
 
 func BenchmarkMux(b *testing.B) {
@@ -156,5 +189,5 @@ func BenchmarkMux(b *testing.B) {
 			out = m.Append(out[:0], f)
 		}
 	}
-	reportCoreShare(b)
+	reportCoreShare(b, len(ts))
 }

@@ -28,10 +28,12 @@ func readIndependently(t testing.TB, ts []byte) (keys []media.Ticks, pictures, s
 		}
 		return nil
 	})
-	reader.OnDataMPEG4Audio(reader.Tracks()[1], func(_ int64, frames [][]byte) error {
-		sounds += len(frames)
-		return nil
-	})
+	for _, track := range reader.Tracks()[1:] {
+		reader.OnDataMPEG4Audio(track, func(_ int64, frames [][]byte) error {
+			sounds += len(frames)
+			return nil
+		})
+	}
 	for {
 		if err := reader.Read(); errors.Is(err, io.EOF) {
 			return keys, pictures, sounds
@@ -58,5 +60,5 @@ func BenchmarkMediacommon(b *testing.B) {
 	for b.Loop() {
 		readIndependently(b, ts)
 	}
-	reportCoreShare(b)
+	reportCoreShare(b, len(ts))
 }

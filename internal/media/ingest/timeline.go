@@ -162,7 +162,7 @@ func (in *input) resume(s *segment, first *piece) media.Ticks {
 				continue
 			}
 			if r == (role{}) {
-				offset = max(offset, l.end-first.PTS)
+				offset = max(offset, max(l.end, other.track.time+1)-first.PTS)
 			} else if len(s.held.pieces) > 0 && (other == c.base.input || !c.started) {
 				offset = max(offset, l.end-s.held.pieces[0].PTS)
 			}

@@ -35,6 +35,8 @@ func (in *input) timePicture(p *piece) {
 	if p.kind == media.Key {
 		p.time, t.delay, t.shown = in.keyTime(p.PTS), p.PTS-p.DTS, p.PTS
 		t.meter.cut()
+		in.checkAlignment()
+		t.keys = append(slices.Delete(t.keys, 0, len(t.keys)/keysKept), p.time)
 	} else {
 		// The next key is shown after everything before it, so Time stays below that key's.
 		t.shown = max(t.shown, p.PTS)
@@ -42,10 +44,6 @@ func (in *input) timePicture(p *piece) {
 	}
 	if p.time = max(p.time, 0); t.begun {
 		p.time = max(p.time, t.time+1)
-	}
-	if p.kind == media.Key {
-		in.checkAlignment()
-		t.keys = append(slices.Delete(t.keys, 0, len(t.keys)/keysKept), p.time)
 	}
 	length := p.DTS - t.dts
 	if length <= 0 || length > 4*p.length {

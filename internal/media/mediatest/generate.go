@@ -17,7 +17,7 @@ import (
 	"github.com/rillcast/rillcast/internal/testenv"
 )
 
-// None, as a Spec's Codec or Sound, leaves that stream out.
+// None leaves a stream out, as a Spec's Codec or Sound.
 const None = "none"
 
 // FrameRate is that of every generated stream.
