@@ -30,6 +30,7 @@ type Host struct {
 	clock      unit.Instant // its reading when the network started
 	addr       netip.AddrPort
 	joined     []*group
+	joinedRoom [2]*group // backs joined, to save a cache miss on every packet
 	wake       alarm
 
 	// Filter, if set, sees each datagram that arrives, and drops it by returning false.
@@ -56,7 +57,7 @@ func (n *Network) AddHost(name string) *Host {
 	h := &Host{net: n, clock: Origin, addr: netip.AddrPortFrom(ip, hostPort), conns: map[machine.Conn]*endpoint{}}
 	h.node = node{name: name, host: h}
 	h.Identity = machine.Identity{Addr: h.addr, Server: true}
-	h.wake = n.newAlarm(h.advance)
+	h.wake, h.joined = n.newAlarm(h.advance), h.joinedRoom[:0]
 	n.hosts[ip] = h
 	return h
 }

@@ -71,4 +71,4 @@ func Parse(path string, text []byte) (*Scenario, error) {
 	return s, s.check(file)
 }
 
-func nameOf(path string) string { return strings.TrimSuffix(filepath.Base(path), ".toml") }
+func nameOf(path string) string { return strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)) }
