@@ -112,8 +112,13 @@ func (s *Server) openEngine() error {
 
 // onBroadcast runs within the engine. A topic of a later release is ignored.
 func (s *Server) onBroadcast(_ unit.Instant, from, topic string, payload []byte) {
-	if topic == settingsTopic {
+	switch topic {
+	case settingsTopic:
 		s.inbox.post(func() { s.settings.hear(from, payload) })
+	case askStatusTopic:
+		s.inbox.post(func() { s.tellStatus(from) })
+	case statusTopic:
+		s.peers.hear(from, payload)
 	}
 }
 

@@ -55,6 +55,7 @@ type Server struct {
 	feeds  feeds
 	demand map[string]media.TrackSet // only within driver.Do
 
+	peers       peerStatuses
 	adminAddr   netip.AddrPort
 	gatewayAddr netip.AddrPort
 	library     *segment.Library // nil without a gateway

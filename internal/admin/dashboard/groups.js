@@ -70,7 +70,7 @@ function spread(group, topRate) {
   return html(
     "div",
     {},
-    html("p", { class: "note" }, "Viewers' rates"),
+    html("p", { class: "note" }, group.viewers_omitted ? `The slowest ${rates.length}` : "Viewers' rates"),
     svg("svg", { height: 23, "aria-hidden": "true" }, svg("rect", { class: "track", y: 20, width: "100%", height: 2 }), ...bars),
     html("p", { class: "note" }, format.rates(rates[0], rates[rates.length - 1])),
   );

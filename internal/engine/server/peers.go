@@ -74,6 +74,13 @@ func (s *Server) Broadcast(_ unit.Instant, topic string, payload []byte) {
 	s.toPeers(&signaling.Broadcast{Topic: topic, Payload: payload})
 }
 
+// Tell is Broadcast to one peer.
+func (s *Server) Tell(_ unit.Instant, name, topic string, payload []byte) {
+	if i := slices.IndexFunc(s.peers, func(p *peer) bool { return p.Name == name }); i >= 0 {
+		s.toPeer(s.peers[i], &signaling.Broadcast{Topic: topic, Payload: payload})
+	}
+}
+
 func (s *Server) toPeers(m signaling.Message) {
 	for _, p := range s.peers {
 		s.toPeer(p, m)
