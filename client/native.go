@@ -28,7 +28,7 @@ func openNative(ctx context.Context, s *session) (receiver, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, err := driver.Open(driver.Config{Iface: s.Iface, Security: security, Log: s.Log})
+	d, err := driver.Open(driver.Config{Iface: s.Iface, Security: security, Impair: driver.ImpairOf(ctx), Log: s.Log})
 	if err != nil {
 		return nil, err
 	}

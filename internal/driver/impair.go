@@ -2,6 +2,7 @@ package driver
 
 import (
 	"bytes"
+	"context"
 	"net/netip"
 	"slices"
 	"sync"
@@ -40,6 +41,20 @@ func (i *Impair) Limit(from netip.AddrPort, rate unit.Rate, packets int) {
 		return
 	}
 	i.limits[from] = bottleneck{rate, max(packets, 1)}
+}
+
+type impairKey struct{}
+
+// WithImpair lets the demo put a viewer behind a bottleneck through package
+// client, whose public API has no place for one.
+func WithImpair(ctx context.Context, impair *Impair) context.Context {
+	return context.WithValue(ctx, impairKey{}, impair)
+}
+
+// ImpairOf returns what WithImpair was given, or nil.
+func ImpairOf(ctx context.Context) *Impair {
+	impair, _ := ctx.Value(impairKey{}).(*Impair)
+	return impair
 }
 
 func (i *Impair) lookup(link netip.AddrPort) (bottleneck, bool) {
