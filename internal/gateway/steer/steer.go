@@ -57,10 +57,9 @@ type stream struct {
 	buffer []byte
 
 	// The rest is the model of the player, and begins afresh with each join.
-	player     *abr.Player
-	controller *controller
-	reach      time.Duration
-	recent     []unit.Rate // of the last few segments
+	player *abr.Player
+	reader *reader
+	reach  time.Duration
 }
 
 // Send streams renditions of up to limit, until ctx ends or the peer or the source has gone.
@@ -90,8 +89,9 @@ func (s *stream) await(ctx context.Context) (segment.Index, error) {
 		}
 		first, ok := x.Start(delay)
 		if ok {
-			s.reach, s.recent, s.controller = x.Behind(first), nil, newController()
-			s.player = abr.NewPlayer(abr.PlayerConfig{Controller: s.controller, First: abr.Request{Number: first}, Reach: s.reach})
+			s.reach = x.Behind(first)
+			s.reader = newReader(s.now(), s.reach)
+			s.player = abr.NewPlayer(abr.PlayerConfig{Controller: s.reader, First: abr.Request{Number: first}, Reach: s.reach})
 		}
 		return ok
 	})
@@ -105,40 +105,31 @@ func (s *stream) sendNext(ctx context.Context, x segment.Index) error {
 		s.player = nil // the window has moved on since the index was read
 		return nil
 	}
-	s.recent = append(s.recent[max(0, len(s.recent)-2):], ladder[rung])
-	t := transfer{
-		began: s.now(), before: s.peer.Progress(),
-		keepingUp: x.Behind(next.Number) <= s.reach+2*seg.Duration,
+	began, before := s.now(), s.peer.Progress()
+	soFar := func() transfer {
+		return transfer{rung, seg.Duration, began, s.now(), s.peer.Progress().Unwanted - before.Unwanted}
 	}
-	if err := s.write(seg, &t); err != nil {
+	patience := s.player.Patience(began, seg.Duration)
+	size, err := s.write(seg, func() bool { return s.now() > patience && !s.reader.sated(soFar()) })
+	if err == nil {
+		err = s.drain(ctx)
+	}
+	if err != nil {
 		return err
 	}
-	if err := s.drain(ctx); err != nil {
-		return err
-	}
-	s.controller.sated = s.sated(t)
-	took := s.now().Sub(t.began)
-	s.player.Arrive(s.now(), abr.Arrival{Number: next.Number, Rung: rung, Duration: seg.Duration, Size: t.written, Took: took}, ladder)
+	took := max(s.reader.finish(soFar(), size, ladder), time.Millisecond)
+	s.player.Arrive(s.now(), abr.Arrival{Number: next.Number, Rung: rung, Duration: seg.Duration, Size: size, Took: took}, ladder)
 	if chosen := s.player.Next().Rung; chosen != rung {
 		s.log.Debug("HTTP stream changes rendition", "from_kbps", ladder[rung].Kbps(), "to_kbps", ladder[chosen].Kbps(),
-			"acknowledged_kbps", unit.RateOf(t.written, took).Kbps(), "behind_s", x.Behind(next.Number).Seconds())
+			"acknowledged_kbps", unit.RateOf(size, took).Kbps(), "behind_s", x.Behind(next.Number).Seconds())
 	}
 	return nil
 }
 
-// transfer is the sending of one segment.
-type transfer struct {
-	began  unit.Instant
-	before Progress
-	// keepingUp is set if the player is no further behind the edge than when it began.
-	keepingUp bool
-	written   int
-}
-
-// write sends a segment. If that takes so long that the player would run dry,
-// it leaves out the remaining pictures and keeps the sound.
-func (s *stream) write(seg *segment.Segment, t *transfer) error {
-	patience, cut := s.player.Patience(t.began, seg.Duration), false
+// write sends a segment, and returns how many bytes that took. Once late says
+// that the player would run dry, it leaves out the pictures and keeps the sound.
+func (s *stream) write(seg *segment.Segment, late func() bool) (size int, _ error) {
+	cut := false
 	for i, f := range seg.Frames {
 		if (!cut || f.Track == media.Base) && s.splice.Admit(f) {
 			s.buffer = s.muxer.Append(s.buffer, f)
@@ -147,12 +138,12 @@ func (s *stream) write(seg *segment.Segment, t *transfer) error {
 			continue
 		}
 		if _, err := s.peer.Write(s.buffer); err != nil {
-			return err
+			return size, err
 		}
-		t.written, s.buffer = t.written+len(s.buffer), s.buffer[:0]
-		cut = cut || s.now() > patience && !s.sated(*t)
+		size, s.buffer = size+len(s.buffer), s.buffer[:0]
+		cut = cut || late()
 	}
-	return nil
+	return size, nil
 }
 
 // drain waits until the peer has acknowledged all but the last packet or two,

@@ -30,11 +30,16 @@ type path struct {
 	// swallows is the size of the sender's socket buffer.
 	swallows int
 	// holds, if positive, is how far ahead of its playhead the player reads.
-	holds time.Duration
+	// Its window then stays closed until it has played lump of that.
+	holds, lump time.Duration
+	// pause is how long it stops playing after ten seconds.
+	pause time.Duration
+	// proxy, if positive, is the receive buffer of a near peer that passes the stream on to the link.
+	proxy int
 
-	inFlight []picture     // the writes, by when they are acknowledged
-	free     time.Duration // when the link has carried them all
-	unwanted time.Duration
+	inFlight               []picture     // the writes, by when they are acknowledged
+	free                   time.Duration // when the link has carried them all
+	unwanted, acknowledged time.Duration
 
 	pictures       []picture
 	heard          int           // frames of sound
@@ -47,10 +52,19 @@ func (p *path) Write(b []byte) (int, error) {
 	}
 	p.free = max(p.free, time.Since(p.start))
 	if wanted := p.until - p.holds; p.holds > 0 && wanted > p.free {
-		p.unwanted, p.free = p.unwanted+wanted-p.free, wanted
+		p.unwanted, p.free = p.unwanted+wanted+p.lump-p.free, wanted+p.lump
+	}
+	if p.free > 10*time.Second {
+		p.until, p.pause = p.until+p.pause, 0
 	}
 	p.free += p.rate(p.free).TimeFor(len(b))
-	p.inFlight = append(p.inFlight, picture{p.free, len(b)})
+	acknowledged := p.free
+	if p.proxy > 0 {
+		earliest := max(p.acknowledged, time.Since(p.start))
+		acknowledged = max(earliest, p.free-p.rate(p.free).TimeFor(p.proxy))
+		p.unwanted, p.acknowledged = p.unwanted+acknowledged-earliest, acknowledged
+	}
+	p.inFlight = append(p.inFlight, picture{acknowledged, len(b)})
 	for packet := range slices.Chunk(b, mpegts.PacketSize) {
 		switch pid, first := (*mpegts.Packet)(packet).PID(), packet[1]&0x40 != 0; {
 		case pid == payload.VideoPID && first:
@@ -139,12 +153,30 @@ func TestIsNotFooledByTheSocketBuffer(t *testing.T) {
 	p.wantRungs(t, 10, 20, 1, 1)
 }
 
-func TestAPlayerThatReadsAsItPlaysKeepsItsRendition(t *testing.T) {
-	p := &path{rate: dip(100 * unit.Mbps), swallows: 2 * writeSize, holds: 2 * time.Second}
-	p.play(t, unit.Unlimited, 30*time.Second)
-	p.wantRungs(t, 15, 30, 3, 3)
-	if lost := p.heard - len(p.pictures); p.stalled > 0 || lost > 0 {
-		t.Errorf("stalled for %v, and lost %d pictures", p.stalled, lost)
+func TestAPlayerThatReadsAsItPlaysGetsTheTop(t *testing.T) {
+	for _, p := range []*path{{holds: time.Second}, {holds: 3 * time.Second, lump: 2800 * time.Millisecond}} {
+		p.rate, p.swallows = dip(100*unit.Mbps), 2*writeSize
+		p.play(t, unit.Unlimited, 30*time.Second)
+		p.wantRungs(t, 10, 30, 3, 3)
+		if lost := p.heard - len(p.pictures); p.stalled > 0 || lost > 0 {
+			t.Errorf("holding %v: stalled for %v, and lost %d pictures", p.holds, p.stalled, lost)
+		}
+	}
+}
+
+func TestSuchAPlayerRecoversFromAShortPause(t *testing.T) {
+	p := &path{rate: dip(100 * unit.Mbps), swallows: 2 * writeSize, holds: 2 * time.Second, lump: 1500 * time.Millisecond, pause: 7 * time.Second}
+	p.play(t, unit.Unlimited, 40*time.Second)
+	p.wantRungs(t, 30, 40, 3, 3)
+}
+
+func TestASlowReaderIsSeldomTriedOnMore(t *testing.T) {
+	p := &path{rate: dip(1200 * unit.Kbps), swallows: 2 * writeSize, proxy: 100 << 10}
+	p.play(t, unit.Unlimited, 65*time.Second)
+	p.wantRungs(t, 21, 35, 0, 2)
+	p.wantRungs(t, 60, 65, 3, 3)
+	if p.stalled > 0 {
+		t.Errorf("stalled for %v", p.stalled)
 	}
 }
 
