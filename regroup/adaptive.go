@@ -64,7 +64,8 @@ func (p *planner) mergeAlike() {
 	order := p.unchanged(rates)
 	for n := 1; n < len(order); n++ {
 		slow, fast := order[n-1], order[n]
-		cov := pairCoV(rates[slow], rates[fast])
+		// Groups that only the uplink keeps apart are alike too.
+		cov := min(pairCoV(rates[slow], rates[fast]), pairCoV(p.shares[slow].level, p.shares[fast].level))
 		if cov <= p.MergeThreshold && !p.changed[slow] && p.stable(slow) && p.stable(fast) {
 			p.merge(slow, fast, rates, "")
 		}

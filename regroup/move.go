@@ -44,6 +44,8 @@ func (s *Scout) Choose(now Instant, policy Policy, group int, servers []string) 
 	for _, server := range servers {
 		last := s.tried[group][server]
 		switch {
+		case policy != Adaptive && last.rest > 0 && now < last.at.Add(firstRest):
+			return "" // the published run leaves as long between tests
 		case policy != Adaptive:
 			if best == "" || last.at < s.tried[group][best].at {
 				best = server

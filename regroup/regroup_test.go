@@ -233,7 +233,7 @@ func TestScoutPrefersWhatHelpedAndBacksOff(t *testing.T) {
 			t.Errorf("at %v: got %q, want %q", when, got, want)
 		}
 	}
-	if got := s.Choose(at(41*time.Second), Thesis, 1, servers); got != "a" {
+	if got := s.Choose(at(71*time.Second), Thesis, 1, servers); got != "a" {
 		t.Errorf("the thesis policy takes %q out of turn", got)
 	}
 }

@@ -50,14 +50,14 @@ func Defaults(policy Policy) Settings {
 		Policy:             policy,
 		SplitThreshold:     0.2,
 		MergeThreshold:     0.2,
-		StabilityThreshold: 0.2,
+		StabilityThreshold: 0.9,
 		ControlInterval:    10 * time.Second,
 		ReportInterval:     2 * time.Second,
 		MaxGroups:          8,
 		Move:               true,
 	}
 	if policy == Adaptive {
-		s.MergeThreshold = 0.1
+		s.MergeThreshold, s.StabilityThreshold = 0.1, 0.2
 		s.ControlInterval = time.Second
 	}
 	return s

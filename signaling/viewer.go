@@ -96,6 +96,9 @@ type Welcome struct {
 	// multicast works. Its datagrams carry BeaconFlow.
 	Beacon     netip.AddrPort `msgpack:"beacon"`
 	BeaconFlow Flow           `msgpack:"beacon_flow"`
+	// BeaconKey and BeaconSeq are to the beacon what Key and Seq are to a group.
+	BeaconKey []byte `msgpack:"beacon_key,omitempty"`
+	BeaconSeq uint64 `msgpack:"beacon_seq,omitempty"`
 	// Gateway is the server's HTTP gateway, if it has one. An unspecified
 	// address stands for the server's own.
 	Gateway netip.AddrPort `msgpack:"gateway"`
@@ -132,6 +135,8 @@ type Assign struct {
 	// Addr is the multicast address; it is zero for a unicast group.
 	Addr netip.AddrPort `msgpack:"addr"`
 	Key  []byte         `msgpack:"key,omitempty"`
+	// Seq is the group's latest datagram. Earlier ones can only be replays.
+	Seq uint64 `msgpack:"seq,omitempty"`
 	// Trial asks the viewer only to listen, and to answer with a Proof.
 	Trial bool `msgpack:"trial,omitempty"`
 	// Reason says why a viewer that could take multicast is given unicast.
@@ -189,6 +194,8 @@ type Proof struct {
 	// Passed says that no queue grew and nothing more than usual was lost.
 	Passed   bool `msgpack:"passed,omitempty"`
 	Received Rate `msgpack:"received"`
+	// Steady is as in Report.
+	Steady Rate `msgpack:"steady,omitempty"`
 }
 
 // Kind implements Message.

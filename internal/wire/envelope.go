@@ -34,7 +34,7 @@ const (
 	Group    Class = iota + 1 // from a server to a group
 	Upstream                  // from a viewer to its server
 	Direct                    // from a server to one viewer
-	Beacon                    // an envelope alone, to show that multicast arrives
+	Beacon                    // one byte of padding, to show that multicast arrives
 )
 
 // Envelope is the part of a datagram that is authenticated but not encrypted.

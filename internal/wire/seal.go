@@ -4,6 +4,7 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"fmt"
+	"math"
 )
 
 const (
@@ -40,6 +41,14 @@ func NewSeal(key []byte) (*Seal, error) {
 		return nil, fmt.Errorf("flow key: %w", err)
 	}
 	return &Seal{aead: aead}, nil
+}
+
+// RefuseBelow treats every number below seq as seen.
+func (s *Seal) RefuseBelow(seq uint64) {
+	s.next = seq
+	for i := range s.seen {
+		s.seen[i] = math.MaxUint64
+	}
 }
 
 // Close encrypts a datagram in place, behind its envelope, and appends the tag.

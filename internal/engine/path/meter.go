@@ -23,6 +23,8 @@ type Meter struct {
 	open  tally
 	slots [windowSlots]tally
 	total tally
+	// standing is kept through a window without packets.
+	standing time.Duration
 }
 
 // tally counts the packets of a span of time.
@@ -82,11 +84,14 @@ func (m *Meter) Roll(now unit.Instant) Window {
 	for _, slot := range m.slots {
 		sum.add(slot)
 	}
+	if sum.packets > 0 {
+		m.standing = sum.least
+	}
 	if oldest.start == 0 || sum.packets == 0 {
-		return Window{}
+		return Window{Standing: m.standing}
 	}
 	span := now.Sub(oldest.start)
-	w := Window{Received: unit.RateOf(sum.bytes, span), Loss: sum.loss(), Standing: sum.least}
+	w := Window{Received: unit.RateOf(sum.bytes, span), Loss: sum.loss(), Standing: m.standing}
 	// A queue that is deep but steady is someone else's, and no reason to yield
 	// more than TFMCC would.
 	growing := oldest.packets > 0 && newest.least-oldest.least > span/12

@@ -58,6 +58,7 @@ func (a *assembly) reset(c *wire.Chunk) {
 func (a *assembly) add(now unit.Instant, from Feed, newest bool, c *wire.Chunk) {
 	if a.links[0].from != from && a.links[1].from != from {
 		a.links[0], a.links[1] = link{from, c.Prev}, a.links[0]
+		a.opened, a.progressed = now, now
 	}
 	if a.complete() || c.Size != len(a.frame.Data) {
 		return

@@ -60,6 +60,9 @@ func (l *lane) add(now unit.Instant, from Feed, newest bool, c *wire.Chunk) bool
 	switch from {
 	case l.lead.feed:
 		l.lead.hear(now, c)
+		if first := l.lead.first; !l.started && first.Track == c.Frame.Track && c.Frame.Since(first) < 0 {
+			return false // another viewer's repair is no place to start
+		}
 	case l.rival.feed:
 		l.rival.hear(now, c)
 	}
@@ -145,7 +148,7 @@ func (l *lane) next(now unit.Instant, patience time.Duration) (a *assembly, deli
 		return a, false
 	case a.complete():
 		return a, true
-	case now.Sub(a.progressed) < patience:
+	case now.Sub(a.progressed) < patience, a.frame.Name == l.lead.latest: // the latest holds nothing up
 		return nil, false
 	default:
 		return a, false

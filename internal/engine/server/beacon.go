@@ -16,13 +16,16 @@ const beaconTicks = 3
 type beacon struct {
 	flow signaling.Flow
 	seq  uint64
+	key  []byte
+	seal *wire.Seal
 	// decoy is sent to until decoyUntil, and joined by nobody.
 	addr, decoy netip.AddrPort
 	decoyUntil  unit.Instant
 }
 
 func (s *Server) newBeacon(now unit.Instant) beacon {
-	b := beacon{flow: s.newFlow()}
+	b := beacon{flow: s.newFlow(), key: s.newKey()}
+	b.seal, _ = wire.NewSeal(b.key) // the key is of our own making
 	b.addr, _ = s.addresses.take(now)
 	b.decoy, _ = s.addresses.take(now)
 	return b
@@ -38,12 +41,14 @@ func (s *Server) sendBeacon(now unit.Instant) {
 	if s.ticks%beaconTicks != 0 || !b.decoy.IsValid() {
 		return
 	}
-	b.seq++
-	datagram := wire.Envelope{Class: wire.Beacon, Flow: uint32(b.flow), Seq: b.seq}.Append(s.out[:0])
-	if now < b.decoyUntil {
-		s.host.SendDatagram(b.decoy, datagram)
-	} else if s.countGroups(func(g *group) bool { return !g.multicast() && !g.starter }) == 0 {
+	diagnosing := now < b.decoyUntil
+	if !diagnosing && s.countGroups(func(g *group) bool { return !g.multicast() && !g.starter }) == 0 {
 		return
 	}
-	s.host.SendDatagram(b.addr, datagram)
+	b.seq++
+	datagram := wire.Envelope{Class: wire.Beacon, Flow: uint32(b.flow), Seq: b.seq}.Append(s.out[:0])
+	datagram = b.seal.Close(append(datagram, wire.PaddingContent))
+	if s.host.SendDatagram(b.addr, datagram); diagnosing {
+		s.host.SendDatagram(b.decoy, datagram)
+	}
 }

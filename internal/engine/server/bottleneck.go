@@ -2,6 +2,7 @@ package server
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/status"
@@ -19,6 +20,7 @@ const (
 	// harmfulQueue is the standing growth at which a step up is taken back, if
 	// it was taken within blameTime.
 	harmfulQueue = 60 * time.Millisecond
+	firstAccusal = 20 * time.Second
 	blameTime    = 8 * time.Second
 	delaySlot    = 300 * time.Millisecond
 )
@@ -26,11 +28,14 @@ const (
 // delay is how much longer than its least a member's round trip is.
 type delay struct {
 	leastRTT time.Duration
-	// latest is of one sample, standing the least of a slot, and usual the
-	// standing queue over some seconds.
+	// latest is of one sample, standing the least of more than a GOP, whose
+	// keyframe leaves a queue of its own, and usual that over some seconds.
 	latest, standing, usual time.Duration
-	slotLeast               time.Duration
-	slotEnd                 unit.Instant
+	// slots holds the least of each slot, the open one last.
+	slots [4]time.Duration
+	// accusing spaces the steps taken back on this member's word, which may be a lie.
+	accusing backoff
+	slotEnd  unit.Instant
 }
 
 func (d *delay) measureLeast(rtt time.Duration) {
@@ -45,15 +50,15 @@ func (d *delay) measure(now unit.Instant, rtt time.Duration) {
 	}
 	d.measureLeast(rtt)
 	d.latest = rtt - d.leastRTT
-	d.slotLeast = min(d.slotLeast, d.latest)
+	open := len(d.slots) - 1
+	d.slots[open] = min(d.slots[open], d.latest)
 	if now < d.slotEnd {
 		return
 	}
-	if d.standing = d.slotLeast; now.Sub(d.slotEnd) > delaySlot {
-		d.standing, d.usual = d.latest, d.latest // too few samples to tell what is new
-	}
+	d.standing = slices.Min(d.slots[:])
 	d.usual += (d.standing - d.usual) / 16
-	d.slotLeast, d.slotEnd = d.latest, now.Add(delaySlot)
+	copy(d.slots[:], d.slots[1:])
+	d.slots[open], d.slotEnd = d.latest, now.Add(delaySlot)
 }
 
 // limiterDelay returns the delay of the member whose reports come often enough
@@ -81,7 +86,7 @@ func (s *Server) feltElsewhere(now unit.Instant, g *group) bool {
 func (s *Server) guardUplink(now unit.Instant) {
 	for _, victim := range s.groups {
 		d := victim.limiterDelay(now)
-		if d == nil || !victim.regroupable() || d.standing-d.usual < harmfulQueue {
+		if d == nil || !victim.regroupable() || d.standing-d.usual < harmfulQueue || now < d.accusing.at {
 			continue
 		}
 		for _, g := range s.groups {
@@ -98,6 +103,7 @@ func (s *Server) guardUplink(now unit.Instant) {
 				m.lower(now, lower*probeMargin)
 			}
 			g.review(now)
+			d.accusing.fail(now, firstAccusal, longestBan)
 		}
 	}
 }

@@ -16,9 +16,11 @@ const (
 	// relapseBan doubled with each, up to longestBan.
 	firstBan, relapseBan, longestBan = 3 * time.Second, 5 * time.Second, 10 * time.Minute
 	// A member is given up to longestDrain for a queue of backedUpQueue to empty.
-	backedUpQueue, longestDrain = 300 * time.Millisecond, 8 * time.Second
-	// steadyMargin is by how much a TCP-friendly rate must exceed a rung to earn it.
-	steadyMargin = 1.2
+	backedUpQueue, longestDrain = 250 * time.Millisecond, 8 * time.Second
+	// A TCP-friendly rate earns a rung at steadyMargin times its cost, and loses
+	// it below steadyShortfall. Rungs lie a factor of two apart, so a viewer held
+	// always below its rate would get far less than TCP does.
+	steadyMargin, steadyShortfall = 1.15, 0.75
 )
 
 // credit is what a member's path is believed to carry. The ceiling falls on the
@@ -91,7 +93,6 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 		report(now, m.ch.name, m.status())
 	}
 	switch {
-	case g.testing:
 	case g.elastic():
 		// Such a source always has data, so TFMCC's rate is proof enough.
 		if r.Steady > 0 && r.Steady < g.want/2 && r.Steady < g.level {
@@ -106,30 +107,41 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 	g := m.group
 	if r.Settling && r.Queue > backedUpQueue && now.Sub(m.loweredAt) < longestDrain {
-		m.backedUpUntil = now.Add(3 * tick)
-		g.backedUpUntil = m.backedUpUntil
+		m.backUp(now.Add(4 * tick))
 	}
 	switch {
 	case r.Capacity > 0:
-		m.lower(now, r.Capacity)
-	case r.Steady == 0 || r.Settling:
-	case r.Steady < fallMargin*g.level:
-		if now.Sub(m.loweredAt) < firstBan {
-			return // the last step has yet to tell
+		if r.Queue > backedUpQueue && r.Capacity < g.level/2 && m.ceiling >= g.level {
+			m.backUp(now.Add(2 * time.Second)) // its next word must cross that queue
 		}
-		if r.Contested && m.ceiling == unit.Unlimited {
-			// TFMCC's rate takes many losses to come down from a clear path, and is
-			// still on its way. TCP would halve here, too.
-			m.lower(now, r.Steady/2)
-		} else {
-			m.lower(now, r.Steady)
+		m.lower(now, m.cautious(r.Capacity, len(g.members) > 1))
+	case r.Steady == 0 || r.Settling:
+	case r.Steady < steadyShortfall*g.level:
+		if now.Sub(m.loweredAt) > firstBan { // else the last step has yet to tell
+			m.lower(now, m.cautious(r.Steady*steadyMargin, r.Contested))
 		}
 	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
-		// Beside TCP any probe builds a queue. There, the losses are the proof.
-		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal {
+		// Beside TCP any probe builds a queue. There the losses are the proof,
+		// unless they are too rare to be what limits anybody.
+		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal && r.Rate < 4*goal {
 			m.raise(now, goal)
 		}
 	}
+}
+
+func (m *member) backUp(until unit.Instant) {
+	m.backedUpUntil = max(m.backedUpUntil, until)
+	m.group.backedUpUntil = max(m.group.backedUpUntil, until)
+}
+
+// cautious more than halves a rate at the first sign of a rival for the path. The
+// figures are still falling then, and a split that is too slight would put two
+// fast streams on the uplink. A probe soon corrects a cut that was too deep.
+func (m *member) cautious(rate unit.Rate, rivalled bool) unit.Rate {
+	if rivalled && m.ceiling == unit.Unlimited && rate < m.group.level {
+		return min(rate, 0.45*m.group.level)
+	}
+	return rate
 }
 
 func (m *member) lower(now unit.Instant, to unit.Rate) {

@@ -124,6 +124,7 @@ func (g *group) seat(now unit.Instant, m *member) {
 	}
 	m.verdict, m.report = unjudged, signaling.Report{RTT: m.report.RTT, Beacon: m.report.Beacon}
 	m.seatedAt = now
+	m.backUp(m.backedUpUntil)
 }
 
 func (g *group) unseat(now unit.Instant, m *member) {

@@ -103,6 +103,8 @@ func (s *Server) objection(now unit.Instant, ch *channel, who machine.Identity, 
 	switch {
 	case !who.MayWatch(join.Channel):
 		return &signaling.Refuse{Reason: fmt.Sprintf("the token is not for channel %q: ask the operator for one that is", printable(join.Channel))}
+	case expired(now, who):
+		return &signaling.Refuse{Reason: expiredReason}
 	case join.Relay != "" && !who.Server:
 		return &signaling.Refuse{Reason: "only a holder of the cluster key may relay a channel"}
 	case ch == nil || !ch.known() && ch.upstream == nil:
@@ -116,6 +118,12 @@ func (s *Server) objection(now unit.Instant, ch *channel, who machine.Identity, 
 		return &signaling.Refuse{Reason: "that test is over"}
 	}
 	return nil
+}
+
+const expiredReason = "the token has expired: ask the operator for a new one"
+
+func expired(now unit.Instant, who machine.Identity) bool {
+	return who.Expires != 0 && now >= who.Expires
 }
 
 func (s *Server) unknownChannel(name string, who *machine.Identity) error {
@@ -151,7 +159,8 @@ func (m *member) welcome() *signaling.Welcome {
 	s := m.ch.s
 	return &signaling.Welcome{
 		Server: s.cfg.Name, Session: m.flow, Key: m.key, ReportInterval: m.ch.settings().ReportInterval,
-		Beacon: s.beacon.addr, BeaconFlow: s.beacon.flow, Gateway: s.cfg.Gateway,
+		Beacon: s.beacon.addr, BeaconFlow: s.beacon.flow, BeaconKey: s.beacon.key, BeaconSeq: s.beacon.seq,
+		Gateway: s.cfg.Gateway,
 	}
 }
 
@@ -220,7 +229,7 @@ func (m *member) assign(now unit.Instant, g *group) {
 
 func (m *member) assignment(g *group) *signaling.Assign {
 	m.serial++
-	a := &signaling.Assign{Serial: m.serial, Group: g.flow, Key: g.key, Reason: m.reason}
+	a := &signaling.Assign{Serial: m.serial, Group: g.flow, Key: g.key, Seq: g.seq, Reason: m.reason}
 	if m.reason = ""; g.multicast() {
 		a.Addr = g.addr
 	}
@@ -258,8 +267,8 @@ func (m *member) release(now unit.Instant) {
 func (m *member) watch(now unit.Instant) {
 	s := m.ch.s
 	switch {
-	case m.identity.Expires != 0 && now >= m.identity.Expires:
-		s.dismiss(now, m, &signaling.Refuse{Reason: "the token has expired: ask the operator for a new one"})
+	case expired(now, m.identity):
+		s.dismiss(now, m, &signaling.Refuse{Reason: expiredReason})
 	case now.Sub(m.heardAt) > max(leastSilence, 4*m.ch.settings().ReportInterval):
 		s.dismiss(now, m, nil)
 	case m.group == nil || m.settled || m.group.testing || now.Sub(m.assignedAt) < handoverTime:

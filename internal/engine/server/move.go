@@ -28,10 +28,14 @@ func (s *Server) candidateFor(now unit.Instant, g *group) *peer {
 		return nil
 	}
 	var peers []*peer
+	groups := s.countGroups((*group).regroupable)
 	for _, p := range s.peers {
 		if s.sibling(p) && p.standing.Spare > g.level {
-			peers = append(peers, p)
+			peers, groups = append(peers, p), groups+p.standing.Groups
 		}
+	}
+	if groups < 2 && !g.ch.adaptive() {
+		return nil // the published run tests nothing until a split has made a second group
 	}
 	slices.SortStableFunc(peers, func(a, b *peer) int { return a.standing.Viewers - b.standing.Viewers })
 	names := make([]string, len(peers))

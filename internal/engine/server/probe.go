@@ -48,8 +48,6 @@ type probe struct {
 
 	began, burstEnd, verdictAt unit.Instant
 	awaiting                   int
-	// best is the highest rate that got through to a member that failed.
-	best unit.Rate
 	// shared says that a faster group felt the burst too.
 	shared bool
 	// beside asks the next burst to prove the goal on top of the present rate.
@@ -66,23 +64,28 @@ func (p *probe) mark(now unit.Instant) uint8 {
 
 func (p *probe) cancel(now unit.Instant) { p.open, p.verdictAt = false, now }
 
-// nextGoal returns the rate of the step above the group's rung, or 0 if it has none.
+// nextGoal returns the rate of the step above what the members have proved, or 0 if it has none.
 func (g *group) nextGoal() unit.Rate {
 	rungs := g.rungs()
-	if g.thinned() {
-		return min(rungs[0], g.level*2) * probeMargin
+	proved := max(g.level, rungs.Fit(g.limit))
+	if proved < rungs[0] {
+		return min(rungs[0], proved*2) * probeMargin
 	}
-	if next := rungOf(rungs, g.level) + 1; next < len(rungs) {
+	if next := rungOf(rungs, proved) + 1; next < len(rungs) {
 		return rungs[next] * probeMargin
 	}
 	return 0
 }
 
-// mayEarn reports whether a proof of goal would be of use to the member.
-func (m *member) mayEarn(now unit.Instant, goal unit.Rate) bool {
+// needs reports whether a proof of goal would be of use to the member.
+func (m *member) needs(now unit.Instant, goal unit.Rate) bool {
 	rungs := m.group.rungs()
-	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, m.queueCap, goal)) > rungs.Fit(m.ceiling) &&
-		m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
+	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, m.queueCap, goal)) > rungs.Fit(m.ceiling)
+}
+
+// mayEarn adds that its TCP-friendly rate leaves room for goal.
+func (m *member) mayEarn(now unit.Instant, goal unit.Rate) bool {
+	return m.needs(now, goal) && !m.report.Settling && now >= m.backedUpUntil && m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
 }
 
 func (g *group) advanceProbe(now unit.Instant) {
@@ -119,7 +122,7 @@ func (g *group) beginProbe(now unit.Instant) {
 		verdictAt: now.Add(burstTime + 2*g.sender.MaxRTT() + 4*tick),
 	}
 	for _, m := range g.members {
-		if m.verdict = unjudged; m.mayEarn(now, goal) {
+		if m.verdict = unjudged; m.needs(now, goal) {
 			m.verdict = awaited
 			g.probe.awaiting++
 		}
@@ -139,7 +142,7 @@ func (g *group) beginTrial(now unit.Instant, chosen func(*member) bool) {
 	if faster != nil && g.regroupable() && g.ch.adaptive() {
 		p.goal = faster.level * probeMargin
 		for _, m := range g.members {
-			eligible := chosen(m) && now >= m.trialing.at && m.want >= faster.level && m.mayEarn(now, p.goal)
+			eligible := chosen(m) && now >= m.trialing.at && m.want >= faster.level && m.needs(now, p.goal) && !m.troubled(now)
 			if m.verdict = unjudged; eligible {
 				trial := m.assignment(faster)
 				trial.Trial, m.verdict = true, awaited
@@ -169,8 +172,8 @@ func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
 	}
 	if m.verdict == awaited {
 		p.awaiting--
-		if m.verdict = passed; !proof.Passed {
-			m.verdict, p.best = failed, max(p.best, proof.Received)
+		if m.verdict = failed; proof.Passed && proof.Steady.OrUnlimited() > p.goal {
+			m.verdict = passed
 		}
 		if !proof.Passed && g.thinned() && p.trial == nil {
 			// A thinned stream can use whatever the path has just shown.
@@ -222,7 +225,7 @@ func (g *group) concludeProbe(now unit.Instant) {
 		if g.review(now); all && g.sender.Rate() < p.goal*steadyMargin {
 			g.setRate(now, p.goal*steadyMargin)
 		}
-	} else if (p.shared || g.ch.s.feltElsewhere(now, g)) && p.best > 0.7*p.rate {
+	} else if p.shared {
 		g.beginTrial(now, func(m *member) bool { return m.verdict == failed })
 	}
 }
@@ -230,13 +233,21 @@ func (g *group) concludeProbe(now unit.Instant) {
 func (g *group) concludeTrial(now unit.Instant, p probe) {
 	d := regroup.Decision{Kind: regroup.Transfer, Slow: g.level, Fast: p.trial.level, Reason: "they kept up with it on trial"}
 	var kept []*member
+	dropped := 0
 	for _, m := range g.members {
 		if m.verdict == passed && p.trial.regroupable() && p.trial.level <= p.goal {
 			m.raise(now, p.goal)
 			kept = append(kept, m)
 		} else if m.verdict != unjudged {
 			m.trialing.fail(now, firstTrialWait, longestTrialWait)
+			dropped++
 		}
+	}
+	if dropped > 0 {
+		g.event(now, status.Event{
+			Kind: status.Probe, Other: p.trial.id, Viewers: dropped, RatesKbps: kbps(g.level, p.trial.level),
+			Text: fmt.Sprintf("%s of group %d did not keep up with group %d on trial", viewers(dropped), g.id, p.trial.id),
+		})
 	}
 	if len(kept) == len(g.members) {
 		d.Kind = regroup.Merge

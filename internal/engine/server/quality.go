@@ -21,7 +21,7 @@ const (
 	// paceMargin is the least that pacing runs above a stream's mean rate, so
 	// that a keyframe's backlog clears.
 	paceMargin = 1.3
-	// frameTime is the longest that pacing stretches one frame on a clear path.
+	// frameTime is the longest that pacing stretches one frame on a LAN.
 	frameTime = 100 * time.Millisecond
 	// thinShare is how much of a path a thinned stream takes. All of it would
 	// leave no room for a queue to drain.
@@ -164,11 +164,13 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	if most := min(g.room, g.allotted); most < unit.Unlimited {
 		return min(g.sender.Rate(), max(min(most, 2*pace), pace))
 	}
+	stretch := 2 * frameTime
 	if g.sender.MaxRTT() <= nearRTT {
+		stretch = frameTime
 		pace += g.level * unit.Rate(min(4*g.feeder.Lag().Seconds(), 1.5))
 	}
 	if g.picture.Frame != nil {
-		pace = max(pace, unit.RateOf(len(g.picture.Data), frameTime))
+		pace = max(pace, unit.RateOf(len(g.picture.Data), stretch))
 	}
 	return min(g.sender.Rate(), pace)
 }

@@ -17,8 +17,10 @@ const (
 	// repairShare is the part of its group's packet rate that one member may ask
 	// for, over repairBurst seconds. More loss than that calls for a lower rate.
 	repairShare, repairBurst = 0.2, 3
-	leastRepairRate          = 30
-	maxQueuedRepairs         = 1024
+	// groupRepairShare bounds all its members together.
+	groupRepairShare = 0.35
+	leastRepairRate  = 30
+	maxQueuedRepairs = 1024
 
 	// A block of parity closes when it is full, or old enough that viewers would
 	// rather ask. Below leastBlock, parity would cost more than it is worth.
@@ -28,7 +30,8 @@ const (
 
 // repair is what a group sends to make up for loss.
 type repair struct {
-	queue []resend
+	queue   []resend
+	resends bucket
 	// quietUntil holds the chunks that are queued or have just been resent, so
 	// that a loss shared by many is repaired once.
 	quietUntil map[chunkName]unit.Instant
@@ -61,7 +64,7 @@ func (m *member) onRequest(now unit.Instant, body []byte) error {
 	}
 	s.spans = spans
 	s.counters.RepairRequests++
-	allowance := max(repairShare*float64(g.level)/8/float64(s.stride), leastRepairRate)
+	packets := max(float64(g.level)/8/float64(s.stride), leastRepairRate/repairShare)
 	work := maxQueuedRepairs // a request for nothing new costs time too
 	for _, span := range spans {
 		for i := 0; i < int(span.Frames) && work > 0; i++ {
@@ -73,7 +76,8 @@ func (m *member) onRequest(now unit.Instant, body []byte) error {
 			for part := int(span.From); part <= min(int(span.To), g.partsSent(item)-1) && work > 0; part++ {
 				work--
 				if name := (chunkName{item.Name, part}); now >= g.quietUntil[name] {
-					if len(g.queue) == maxQueuedRepairs || !m.repairs.take(now, allowance, repairBurst) {
+					if len(g.queue) == maxQueuedRepairs || !m.repairs.take(now, repairShare*packets, repairBurst) ||
+						!g.resends.take(now, groupRepairShare*packets, repairBurst) {
 						return nil
 					}
 					g.enqueue(now, name, item)

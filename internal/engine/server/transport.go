@@ -25,9 +25,9 @@ const (
 	// After multicast has failed a member it is tried again after these times,
 	// doubling: soon if it was silent, and late if it was harmful.
 	silentRetry, harmfulRetry, longestRetry = 3 * time.Second, 2 * time.Minute, 30 * time.Minute
-	// radioLoss on the lowest rendition suggests multicast over Wi-Fi, which has
+	// radioLoss, even after a step down, suggests multicast over Wi-Fi, which has
 	// no retries and a low rate.
-	radioLoss = 0.04
+	radioLoss = 0.07
 )
 
 // transport is a member's history with multicast.
@@ -73,6 +73,15 @@ func (m *member) place(now unit.Instant) bool {
 
 func (s *Server) hasRoomToStart(ch *channel) bool {
 	return s.countGroups(func(g *group) bool { return g.starter }) < maxStarters && s.spare(nil) >= ch.rungs[0]
+}
+
+// mayTakeUnicast keeps the last quarter of the places for addresses that have none.
+func (m *member) mayTakeUnicast() bool {
+	s := m.ch.s
+	served := func(g *group) bool { return !g.multicast() && !g.starter && !g.relay }
+	neighbour := func(g *group) bool { return served(g) && g.owner.addr.Addr() == m.addr.Addr() }
+	n := s.countGroups(served)
+	return n < s.cfg.MaxUnicast && (4*n < 3*s.cfg.MaxUnicast || s.countGroups(neighbour) == 0)
 }
 
 // start sends a newcomer the lowest rendition, which any path can take beside
@@ -164,7 +173,7 @@ func (m *member) serveByUnicast(now unit.Instant, f *feeder.Feeder) bool {
 		g.review(now)
 		return true
 	}
-	if !m.relay() && s.countGroups(func(g *group) bool { return !g.multicast() && !g.starter && !g.relay }) >= s.cfg.MaxUnicast {
+	if !m.relay() && !m.mayTakeUnicast() {
 		s.counters.Refused++
 		reason := fmt.Sprintf("the server is at its limit of %d viewers on unicast: get multicast to work, or try another", s.cfg.MaxUnicast)
 		s.dismiss(now, m, &signaling.Refuse{Reason: reason, Retry: true})
@@ -218,10 +227,10 @@ func (m *member) reconsiderTransport(now unit.Instant) {
 		return
 	}
 	r := &m.report
-	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling > g.lowest*steadyMargin*2 || r.Loss < radioLoss || r.Contested || r.Settling {
-		m.lossyFor = 0
+	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling >= m.want || r.Loss < radioLoss || r.Settling {
+		m.lossyFor = max(m.lossyFor-2, 0)
 	}
-	if m.lossyFor > 6 && m.addr.IsValid() {
+	if m.lossyFor > 6 && m.addr.IsValid() && m.mayTakeUnicast() && m.ch.s.spare(nil) > m.want {
 		m.lossyFor, m.bannedUntil, m.relapses = 0, 0, 0
 		m.multicasting.fail(now, harmfulRetry, longestRetry)
 		m.reason = fmt.Sprintf("multicast loses %.0f%% even at a low rate, as it does over Wi-Fi", 100*r.Loss)

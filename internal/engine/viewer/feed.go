@@ -66,6 +66,7 @@ func (v *Viewer) listen(s *session, m *signaling.Assign) (*feed, error) {
 	if err != nil {
 		return nil, err
 	}
+	seal.RefuseBelow(m.Seq)
 	v.lastFeed++
 	f := &feed{
 		id: v.lastFeed, session: s, flow: m.Group, addr: m.Addr, seal: seal,

@@ -33,8 +33,10 @@ type health struct {
 	// friendly is TFMCC's rate and steady its smoothed value; zero without loss.
 	friendly, steady unit.Rate
 	usualLoss        float64
-	// When the path last lost a packet, held a queue, and was overrun.
-	lostAt, queuedAt, overrunAt unit.Instant
+	// When the path last lost a packet, and was last overrun.
+	lostAt, overrunAt unit.Instant
+	// queuedTicks rises while a queue stands, and falls faster when none does.
+	queuedTicks int
 
 	// Until settledAt the path bears traffic that has been turned off, and until
 	// drainedAt it may still hold that traffic's queue.
@@ -70,7 +72,11 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	if f.receiver.HaveRTT() && !f.settling(now) {
 		f.session.rtt = f.receiver.RTT()
 	}
-	if now >= f.drainedAt || now >= f.settledAt && f.window.Standing < drainedQueue {
+	if now >= f.settledAt && f.window.Standing < drainedQueue {
+		// The last of its losses have yet to pass through the window.
+		f.drainedAt = min(f.drainedAt, now.Add(7*tick))
+	}
+	if now >= f.drainedAt {
 		f.drainedAt, f.excused = 0, false
 	} else if f.excused {
 		f.receiver.Excuse(max(f.settledAt, now.Add(2*tick)))
@@ -82,7 +88,9 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 		f.overrunAt = now
 	}
 	if f.window.Standing > contestedQueue {
-		f.queuedAt = now
+		f.queuedTicks = min(f.queuedTicks+1, 20)
+	} else {
+		f.queuedTicks = max(f.queuedTicks-2, 0)
 	}
 	if !f.settling(now) {
 		if f.window.Loss > 0 {
@@ -95,7 +103,7 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	if !f.played {
 		v.watchTrial(now, f)
 	}
-	short := f.steady > 0 && f.steady < f.level && !f.settling(now)
+	short := f.steady > 0 && f.steady < 0.75*f.level && !f.settling(now)
 	switch {
 	case f == f.session.assigned && f.backedUp() && f.overrunTicks == 0 && f.ticks%2 == 0:
 		v.sendDirect(f.session, f.session.report(now, false))
@@ -135,7 +143,7 @@ func (s *session) report(now unit.Instant, periodic bool) *signaling.Report {
 	r.Group, r.Rate, r.Steady = f.flow, f.friendly, f.steady
 	s.gauge.describe(now, r)
 	r.Received, r.Loss = f.meter.Interval(periodic)
-	r.Contested = f.lostAt != 0 && now.Sub(f.lostAt) < 10*time.Second && now.Sub(f.queuedAt) < time.Second
+	r.Contested = f.lostAt != 0 && now.Sub(f.lostAt) < 10*time.Second && f.queuedTicks >= 3
 	r.Settling, r.Queue = f.settling(now), f.window.Standing
 	if f.overrunTicks > 0 {
 		r.Capacity = f.window.Received

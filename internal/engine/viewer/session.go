@@ -32,6 +32,7 @@ type session struct {
 	// welcome and udp are nil until the server has admitted the viewer.
 	welcome *signaling.Welcome
 	udp     *wire.Session
+	beacon  *wire.Seal
 
 	cookie uint64
 	proved bool
@@ -147,11 +148,15 @@ func (v *Viewer) welcomed(now unit.Instant, s *session, m *signaling.Welcome) {
 		return
 	}
 	udp, err := wire.NewSession(m.Session, m.Key, wire.Upstream)
+	if err == nil {
+		s.beacon, err = wire.NewSeal(m.BeaconKey)
+	}
 	if err != nil {
 		v.lose(now, s, err)
 		return
 	}
 	s.welcome, s.udp, s.ticks = m, udp, 0
+	s.beacon.RefuseBelow(m.BeaconSeq)
 	// A random phase spreads the reports of a crowd that came together.
 	s.reportAt = now.Add(time.Duration((0.25 + 0.75*v.cfg.Rand.Float64()) * float64(s.reportInterval())))
 	v.sendDirect(s, &signaling.Hello{})
@@ -170,6 +175,9 @@ func (v *Viewer) receiveDirect(now unit.Instant, s *session, e wire.Envelope, da
 	switch flow := signaling.Flow(e.Flow); {
 	case s.welcome == nil:
 	case e.Class == wire.Beacon && flow == s.welcome.BeaconFlow:
+		if _, err := s.beacon.Open(v.in, e, datagram); err != nil {
+			return err
+		}
 		s.beaconAt = now
 	case e.Class == wire.Direct && flow == s.welcome.Session:
 		body, err := s.udp.Open(v.in, e, datagram)
