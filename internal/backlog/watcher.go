@@ -104,7 +104,11 @@ func (w *Watcher) Advance(now unit.Instant) {
 		Direction: direction, Target: w.controller.Target(), Backlog: w.last.Backlog,
 	}
 	if direction != "" {
-		w.config.Log.Info("queue signal", "direction", direction, "target", signal.Target.OrUnlimited().String(), "backlog_bytes", signal.Backlog)
+		log := w.config.Log.Info
+		if direction == signaling.QueueUp && signal.Target > 0 {
+			log = w.config.Log.Debug // these come every second
+		}
+		log("queue signal", "direction", direction, "target", signal.Target.OrUnlimited().String(), "backlog_bytes", signal.Backlog)
 	}
 	for _, s := range w.servers {
 		if s.conn != 0 {
