@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pelletier/go-toml/v2"
 )
 
 // bind stores a parsed value in v. The TOML library can do that too, but its
@@ -120,7 +122,9 @@ func bindScalar(value any, v reflect.Value) error {
 		text = value
 	case float64:
 		text = strconv.FormatFloat(value, 'f', -1, 64)
-	case int64, bool:
+	case time.Time:
+		text = value.Format(time.RFC3339)
+	case int64, bool, toml.LocalDateTime, toml.LocalDate:
 		text = fmt.Sprint(value)
 	default:
 		return fmt.Errorf("expected one number or quoted text, found %s", describe(value))
@@ -136,6 +140,10 @@ func bindScalar(value any, v reflect.Value) error {
 			return fmt.Errorf("%q is not a range: write an address and a length, like 239.192.0.0/14", text)
 		}
 		return nil
+	case *time.Time:
+		t, err := parseDate(text)
+		*target = t
+		return err
 	case encoding.TextUnmarshaler:
 		return target.UnmarshalText([]byte(text))
 	case *time.Duration:
