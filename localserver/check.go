@@ -24,8 +24,8 @@ import (
 // writing a file. The error names the key, as the config file spells it.
 func (c Config) Check() error {
 	return cmp.Or(
-		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Admin.check(), c.Gateway.check(),
-		c.Regroup.check("regroup"), c.Security.check(), c.checkChannels(),
+		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Announce.check(), c.Admin.check(), c.Gateway.check(),
+		c.Regroup.check("regroup"), c.Security.check(), c.checkChannels(), c.checkPlainGroups(),
 	)
 }
 
@@ -148,7 +148,7 @@ func (c Config) checkChannels() error {
 			return at(table+".name", fmt.Errorf("%s is there twice: list all its renditions under one name", channel.Name))
 		}
 		seen = append(seen, channel.Name)
-		if err := cmp.Or(at(table+".name", names.Check(channel.Name)), channel.Regroup.check(table+".regroup")); err != nil {
+		if err := cmp.Or(at(table+".name", names.Check(channel.Name)), channel.checkListing(table), channel.Regroup.check(table+".regroup")); err != nil {
 			return err
 		}
 		if len(channel.Sources) == 0 && len(channel.Backups)+len(channel.Ladder) == 0 && channel.Regroup != (RegroupConfig{}) {

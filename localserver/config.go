@@ -21,6 +21,7 @@ type Config struct {
 	Server    ServerConfig    `toml:"server"`
 	Cluster   ClusterConfig   `toml:"cluster"`
 	Multicast MulticastConfig `toml:"multicast"`
+	Announce  AnnounceConfig  `toml:"announce"`
 	Security  SecurityConfig  `toml:"security"`
 	Admin     AdminConfig     `toml:"admin"`
 	Gateway   GatewayConfig   `toml:"gateway"`
@@ -112,6 +113,10 @@ type RegroupConfig struct {
 // sources, it only holds settings for a channel that comes from another server.
 type ChannelConfig struct {
 	Name string `toml:"name"`
+	// Title, Start and End are announced. They do not limit when it can be watched.
+	Title string    `toml:"title"`
+	Start time.Time `toml:"start"`
+	End   time.Time `toml:"end"`
 	// Sources are the renditions, in any order: files, "-" or URLs.
 	Sources []string `toml:"sources"`
 	// Backups stand in for silent sources, in order of preference.
@@ -120,6 +125,7 @@ type ChannelConfig struct {
 	Ladder []regroup.Rate `toml:"ladder"`
 	// Program picks one from a source that has several.
 	Program int           `toml:"program"`
+	Plain   PlainConfig   `toml:"plain"`
 	Regroup RegroupConfig `toml:"regroup"`
 }
 
@@ -140,8 +146,9 @@ func DefaultConfig() Config {
 			TTL:          socket.DefaultTTL,
 			DatagramSize: wire.MaxDatagram,
 		},
-		Gateway: defaultGateway(),
-		Regroup: RegroupConfig{Policy: regroup.Adaptive},
+		Announce: AnnounceConfig{Enabled: true, Interval: time.Second},
+		Gateway:  defaultGateway(),
+		Regroup:  RegroupConfig{Policy: regroup.Adaptive},
 	}
 }
 

@@ -99,6 +99,7 @@ func New(config Config) (*Server, error) {
 		s.openEngine,
 		s.openSettings,
 		s.openFeeds,
+		s.openPublicity,
 		s.openAdmin,
 	} {
 		if err := open(); err != nil {

@@ -51,6 +51,17 @@ type Offer struct {
 	// Live is set while the source delivers.
 	Live        bool        `msgpack:"live"`
 	Description Description `msgpack:"description"`
+	Listing     Listing     `msgpack:"listing"`
+}
+
+// Listing is what a programme guide says of a channel. Every field may be zero.
+type Listing struct {
+	Title string `msgpack:"title,omitempty"`
+	// Start and End are dates.
+	Start Instant `msgpack:"start,omitempty"`
+	End   Instant `msgpack:"end,omitempty"`
+	// Plain is the group of the channel's plain RTP output.
+	Plain netip.AddrPort `msgpack:"plain"`
 }
 
 // Broadcast carries state that the daemons share, such as live settings.

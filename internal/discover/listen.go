@@ -1,4 +1,5 @@
-// Package discover finds channels and their servers from SAP announcements.
+// Package discover finds channels and their servers from SAP announcements or a
+// server's catalogue.
 package discover
 
 import (

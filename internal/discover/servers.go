@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/machine"
+	"github.com/rillcast/rillcast/internal/query"
 	"github.com/rillcast/rillcast/internal/sap"
 )
 
@@ -49,9 +49,10 @@ func Servers(ctx context.Context, config Config, channel string, security driver
 	err := listen(ctx, config, func(c sap.Channel) {
 		for _, server := range s.untried(c, channel) {
 			trials.Go(func() {
-				distance, err := try(ctx, server, security)
+				conn, distance, err := query.Dial(ctx, server, security)
 				s.record(server, distance, err)
 				if err == nil {
+					_ = conn.Close()
 					time.AfterFunc(grace, finish)
 				}
 			})
@@ -101,17 +102,4 @@ func (s *search) record(server netip.AddrPort, distance time.Duration, err error
 	case s.failure == nil || errors.Is(err, machine.ErrDenied): // a refusal says more than a timeout
 		s.failure = fmt.Errorf("%v: %w", server, err)
 	}
-}
-
-// try returns the round trip to a genuine server, as its TCP handshake shows it.
-func try(ctx context.Context, server netip.AddrPort, security driver.Security) (time.Duration, error) {
-	start := time.Now()
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp4", server.String())
-	if err != nil {
-		return 0, err
-	}
-	distance := time.Since(start)
-	defer conn.Close()
-	_, err = security.Dial(ctx, conn)
-	return distance, err
 }

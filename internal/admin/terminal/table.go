@@ -1,4 +1,4 @@
-// Package terminal lays out a server's status and settings as plain text.
+// Package terminal lays out a server's status, settings and channels as plain text.
 package terminal
 
 import (

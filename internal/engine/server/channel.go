@@ -28,6 +28,7 @@ type channel struct {
 	upstream *upstream
 	fill     unit.Rate
 
+	listing     signaling.Listing
 	description media.Description
 	ladder
 	epoch       media.Epoch
