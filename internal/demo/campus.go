@@ -97,7 +97,7 @@ func (c *campus) clipFiles() (paths []string) {
 }
 
 func (c *campus) makeFiles(context.Context) (err error) {
-	if c.dir, err = os.MkdirTemp("", "rillcast-demo-"); err != nil {
+	if c.dir, err = os.MkdirTemp(c.config.TempDir, "rillcast-demo-"); err != nil {
 		return fmt.Errorf("the demo needs a temporary directory: set TMPDIR to one that can be written (%w)", err)
 	}
 	c.closers = append(c.closers, func() { _ = os.RemoveAll(c.dir) })

@@ -19,6 +19,8 @@ type Config struct {
 	Log *slog.Logger
 	// AnyPorts leaves the usual ports alone even if they are free.
 	AnyPorts bool
+	// TempDir holds the demo's files while it runs; empty is the system's.
+	TempDir string
 	// OnReady, if set, is given the dashboard's URL once all is running.
 	OnReady func(dashboard string)
 }
