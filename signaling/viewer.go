@@ -160,8 +160,8 @@ type Unheard struct {
 // interval, and at once over UDP when the path cannot carry the group.
 type Report struct {
 	Group Flow `msgpack:"group"`
-	// Rate is the TCP-friendly rate now, and Steady the same smoothed over a few
-	// seconds. Both are zero until there has been a loss.
+	// Rate is the TCP-friendly rate since the last periodic report, and Steady the
+	// same smoothed over a few seconds. Both are zero until there has been a loss.
 	Rate   Rate `msgpack:"rate,omitempty"`
 	Steady Rate `msgpack:"steady,omitempty"`
 	// Received and Loss cover the time since the last periodic report.

@@ -208,3 +208,18 @@ func TestNothingIsLeftBehind(t *testing.T) {
 		t.Errorf("left: %+v", groups)
 	}
 }
+
+func TestASurgeOfContentIsNotThinnedOnAClearPath(t *testing.T) {
+	swell := 1
+	l := newLab(t, server.Config{}, edited(world.Ladder(300*unit.Kbps), func(f *media.Frame, publish func(*media.Frame)) {
+		f.Data = make([]byte, swell*len(f.Data))
+		publish(f)
+	}))
+	w := l.watch(viewer.Config{})
+	l.Run(5 * second)
+	swell = 12
+	l.Run(10 * second)
+	if w.Played.PictureGaps > 0 || w.Played.LongestPause > second/2 {
+		t.Error(w)
+	}
+}

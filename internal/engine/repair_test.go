@@ -80,7 +80,8 @@ func TestALossSharedByAThousandIsRepairedOnce(t *testing.T) {
 	after := l.origin.Status().Counters
 	requests, repairs := after.RepairRequests-before.RepairRequests, after.RepairPackets-before.RepairPackets
 	t.Logf("%d requests, %d repairs", requests, repairs)
-	if requests > 10*losses || repairs != losses {
+	// The first loss turns parity on, which may mend the others.
+	if requests > 10*losses || repairs == 0 || repairs > losses {
 		t.Errorf("%d losses cost %d requests and %d repairs", losses, requests, repairs)
 	}
 	l.flawless(all...)

@@ -14,8 +14,9 @@ type Strain struct {
 	// UsualLoss is what the path loses anyway.
 	UsualLoss float64
 
-	all  tally
-	last unit.Instant
+	all    tally
+	last   unit.Instant
+	growth time.Duration
 	// calm is the tally as it stood when the queue was last short.
 	calm     tally
 	overFrom unit.Instant
@@ -30,15 +31,18 @@ func (s *Strain) Add(now unit.Instant, size, skipped int, queueing time.Duration
 	s.all.add(tally{bytes: size, packets: 1, lost: skipped, least: queueing})
 	s.last = now
 
-	growth := queueing - s.all.least
-	if growth < s.Limit/4 {
+	s.growth = queueing - s.all.least
+	if s.growth < s.Limit/4 {
 		s.calm, s.calm.start = s.all, now
 	}
-	if growth <= s.Limit {
+	if s.growth <= s.Limit {
 		s.overFrom = now
 	}
 	return now.Sub(s.overFrom) > s.Persist || s.all.lost >= 5 && s.all.loss() > 2*s.UsualLoss+0.06
 }
+
+// Calm reports whether the trial ended with no queue to speak of.
+func (s *Strain) Calm() bool { return s.growth < s.Limit/2 }
 
 // Span returns how long the trial has been heard.
 func (s *Strain) Span() time.Duration { return s.last.Sub(s.all.start) }

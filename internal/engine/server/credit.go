@@ -17,6 +17,8 @@ const (
 	firstBan, relapseBan, longestBan = 3 * time.Second, 5 * time.Second, 10 * time.Minute
 	// A member is given up to longestDrain for a queue of backedUpQueue to empty.
 	backedUpQueue, longestDrain = 250 * time.Millisecond, 8 * time.Second
+	// likeness is how far the rates of viewers on one path differ, reporting at different times.
+	likeness = 1.35
 	// A TCP-friendly rate earns a rung at steadyMargin times its cost, and loses
 	// it below steadyShortfall. Rungs lie a factor of two apart, so a viewer held
 	// always below its rate would get far less than TCP does.
@@ -117,14 +119,32 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		m.lower(now, m.cautious(r.Capacity, len(g.members) > 1))
 	case r.Steady == 0 || r.Settling:
 	case r.Steady < steadyShortfall*g.level:
-		if now.Sub(m.loweredAt) > firstBan { // else the last step has yet to tell
-			m.lower(now, m.cautious(r.Steady*steadyMargin, r.Contested))
+		if now.Sub(m.loweredAt) > firstBan && m.ceiling >= g.level { // else the last step has yet to tell
+			to := m.cautious(r.Steady*steadyMargin, r.Contested)
+			m.withLikes(func(like *member) { like.lower(now, to) })
 		}
 	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
 		// Beside TCP any probe builds a queue. There the losses are the proof,
 		// unless they are too rare to be what limits anybody.
 		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal && r.Rate < 4*goal {
-			m.raise(now, goal)
+			m.withLikes(func(like *member) {
+				if like.needs(now, goal) {
+					like.raise(now, goal)
+				}
+			})
+		}
+	}
+}
+
+// withLikes acts on a member and on those whose TCP-friendly rates are much the
+// same. They are probably behind one bottleneck, and would only load it twice if
+// each crossed a threshold in its own time. A member's word thus binds only
+// those who say nearly the same.
+func (m *member) withLikes(act func(*member)) {
+	for _, other := range m.group.members {
+		r := &other.report
+		if ratio := r.Steady / m.report.Steady; other == m || r.Contested && ratio > 1/likeness && ratio < likeness {
+			act(other)
 		}
 	}
 }

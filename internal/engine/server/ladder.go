@@ -120,6 +120,9 @@ func (ch *channel) reladder(now unit.Instant, before regroup.Ladder) {
 	for _, g := range ch.groups {
 		if comparable && !g.relay && g.level >= before[0] && !ch.elastic() {
 			g.level = ch.rungs[rungOf(before, g.level)]
+			if g.sender.SlowStart() && g.sender.Rate() < paceMargin*g.level {
+				g.setRate(now, burstRoom*g.level)
+			}
 		}
 		g.review(now)
 	}

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	// A burst lasts burstTime. A member that feels the strain ends it, though not
-	// before leastBurstTime if others may yet pass.
-	burstTime, leastBurstTime = 600 * time.Millisecond, 260 * time.Millisecond
+	// A burst lasts burstTime, to take in a keyframe of any group beside it. A
+	// member that feels the strain ends it, though not before leastBurstTime if
+	// others may yet pass.
+	burstTime, leastBurstTime = 1100 * time.Millisecond, 260 * time.Millisecond
 	// probeMargin is the headroom that a rung must be shown to leave.
 	probeMargin = 1.08
 	// trialTime covers a join, a viewer's listening and its answer.
@@ -206,14 +207,15 @@ func (g *group) concludeProbe(now unit.Instant) {
 		}
 		tried++
 		// Part of a group going up means two streams on any link that the parts
-		// share. A member that has relapsed must show room for both.
+		// share. A member that has relapsed must show room for both. And where the
+		// strain was on the uplink, those who did not feel it were only lucky.
 		doubted := !all && m.relapses > 0 && now.Sub(m.relapsedAt) < forgiveTime && p.rate == p.goal
-		if m.verdict == passed && !doubted {
+		if m.verdict == passed && !doubted && (all || !p.shared) {
 			m.raise(now, p.goal)
 			raised++
 			continue
 		}
-		g.probe.beside = g.probe.beside || m.verdict == passed
+		g.probe.beside = g.probe.beside || m.verdict == passed && doubted
 		m.probing.fail(now, firstProbeWait, longestProbeWait)
 	}
 	if raised > 0 {
@@ -226,7 +228,7 @@ func (g *group) concludeProbe(now unit.Instant) {
 			g.setRate(now, p.goal*steadyMargin)
 		}
 	} else if p.shared {
-		g.beginTrial(now, func(m *member) bool { return m.verdict == failed })
+		g.beginTrial(now, func(m *member) bool { return m.verdict != unjudged })
 	}
 }
 

@@ -49,6 +49,9 @@ type quality struct {
 	// stale says that the members have changed since these were worked out.
 	stale bool
 
+	// surge is the rate of the group's content over the last second. A lecture that
+	// goes from slides to film can far outrun its mean.
+	surge unit.Rate
 	// smoothed is TFMCC's rate over about a second.
 	smoothed unit.Rate
 	// samples are the group's rate at each tick of the last control interval.
@@ -160,9 +163,9 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	case g.elastic() || g.thinned():
 		return g.budget()
 	}
-	pace := paceMargin * g.level
+	pace := paceMargin * max(g.level, g.surge)
 	if most := min(g.room, g.allotted); most < unit.Unlimited {
-		return min(g.sender.Rate(), max(min(most, 2*pace), pace))
+		return min(g.sender.Rate(), max(min(most, 2*pace), paceMargin*g.level))
 	}
 	stretch := 2 * frameTime
 	if g.sender.MaxRTT() <= nearRTT {
@@ -206,6 +209,12 @@ func (g *group) review(now unit.Instant) {
 func (g *group) follow(now unit.Instant) {
 	g.smoothed += (g.sender.Rate() - g.smoothed) / 8
 	g.choose(now)
+	g.surge = g.ch.store.Rate(now, media.Base)
+	for track := range g.feeder.Tracks().All() {
+		if g.relay || g.ch.cost(track) <= max(g.level, g.lowest) {
+			g.surge += g.ch.store.Rate(now, track)
+		}
+	}
 	keep := int(max(g.ch.settings().ControlInterval, 3*time.Second) / tick)
 	if g.samples = append(g.samples, g.rate()); len(g.samples) > keep {
 		g.samples = slices.Delete(g.samples, 0, len(g.samples)-keep)

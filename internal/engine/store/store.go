@@ -3,6 +3,7 @@
 package store
 
 import (
+	"slices"
 	"sort"
 	"time"
 
@@ -88,6 +89,18 @@ func (s *Store) After(name media.Name) (Entry, bool) {
 func (s *Store) Get(name media.Name) (Entry, bool) {
 	e, ok := s.After(name.Plus(-1))
 	return e, ok && e.Name == name
+}
+
+// Rate returns the rate at which a track's frames have come in the last second.
+func (s *Store) Rate(now unit.Instant, t media.Track) unit.Rate {
+	bytes := 0
+	for _, e := range slices.Backward(s.tracks[t].entries) {
+		if now.Sub(e.Arrived) >= time.Second {
+			break
+		}
+		bytes += len(e.Data)
+	}
+	return unit.RateOf(bytes, time.Second)
 }
 
 // Latest returns a track's newest frame.

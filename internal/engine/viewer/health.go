@@ -32,7 +32,9 @@ type health struct {
 	overrunTicks int
 	// friendly is TFMCC's rate and steady its smoothed value; zero without loss.
 	friendly, steady unit.Rate
-	usualLoss        float64
+	// inverse sums 1/friendly over the report interval, for a harmonic mean.
+	inverse, inverses unit.Rate
+	usualLoss         float64
 	// When the path last lost a packet, and was last overrun.
 	lostAt, overrunAt unit.Instant
 	// queuedTicks rises while a queue stands, and falls faster when none does.
@@ -103,7 +105,7 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	if !f.played {
 		v.watchTrial(now, f)
 	}
-	short := f.steady > 0 && f.steady < 0.75*f.level && !f.settling(now)
+	short := f.steady > 0 && f.steady < f.level && !f.settling(now)
 	switch {
 	case f == f.session.assigned && f.backedUp() && f.overrunTicks == 0 && f.ticks%2 == 0:
 		v.sendDirect(f.session, f.session.report(now, false))
@@ -121,10 +123,11 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 // a lucky spell does not.
 func (f *feed) smooth(now unit.Instant) {
 	if !f.receiver.HaveLoss() || f.level <= 0 {
-		f.friendly, f.steady = 0, 0
+		f.friendly, f.steady, f.inverse, f.inverses = 0, 0, 0, 0
 		return
 	}
 	f.friendly = max(min(f.receiver.Rate(now), unit.Unlimited), unit.Kbps)
+	f.inverse, f.inverses = f.inverse+1/f.friendly, f.inverses+1
 	if f.steady == 0 {
 		f.steady = 2 * f.level
 	}
@@ -143,6 +146,12 @@ func (s *session) report(now unit.Instant, periodic bool) *signaling.Report {
 	r.Group, r.Rate, r.Steady = f.flow, f.friendly, f.steady
 	s.gauge.describe(now, r)
 	r.Received, r.Loss = f.meter.Interval(periodic)
+	if f.inverses > 0 {
+		r.Rate = f.inverses / f.inverse
+	}
+	if periodic {
+		f.inverse, f.inverses = f.inverse/max(f.inverses, 1), min(f.inverses, 1)
+	}
 	r.Contested = f.lostAt != 0 && now.Sub(f.lostAt) < 10*time.Second && f.queuedTicks >= 3
 	r.Settling, r.Queue = f.settling(now), f.window.Standing
 	if f.overrunTicks > 0 {

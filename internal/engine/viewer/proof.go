@@ -30,7 +30,9 @@ func (v *Viewer) judgeProbe(now unit.Instant, f *feed, id uint8, size, skipped i
 	p := &f.probe
 	if id != p.id {
 		if p.id != 0 && !p.judged && p.strain.Span() >= shortestProof {
-			v.host.Send(f.session.conn, &signaling.Proof{Group: f.flow, Probe: p.id, Passed: true, Received: p.strain.Received(), Steady: f.steady})
+			// A burst that another viewer cut short may have been about to fail here too.
+			passed := p.strain.Calm() || p.strain.Span() > 4*shortestProof
+			v.host.Send(f.session.conn, &signaling.Proof{Group: f.flow, Probe: p.id, Passed: passed, Received: p.strain.Received(), Steady: f.steady})
 		}
 		*p = probe{id: id, strain: path.Strain{Limit: 25 * time.Millisecond, Persist: 20 * time.Millisecond, UsualLoss: f.usualLoss}}
 	}
