@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"math/rand/v2"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -203,6 +205,44 @@ func TestKeysRotateAndKeepStrangersOut(t *testing.T) {
 	start(t, named("plain"), a).awaitLog("same key")
 	a.awaitLog("another key")
 	awaitCluster(a, b, start(t, named("c", key(2)), a))
+}
+
+// stranger connects to a server's gossip port.
+func stranger(s *server) net.Conn {
+	s.t.Helper()
+	conn, err := net.Dial("tcp4", gossipAddr(s.self.Addr).String())
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	s.t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func TestIdleStrangersDoNotKeepPeersOut(t *testing.T) {
+	t.Parallel()
+	a := start(t, named("a", key(1)))
+	for range 4 * maxCallers {
+		stranger(a)
+	}
+	awaitCluster(a, start(t, named("b", key(1)), a))
+	a.transport.callers.mu.Lock()
+	defer a.transport.callers.mu.Unlock()
+	if held := len(a.transport.callers.streams); held > maxCallers {
+		t.Errorf("%d connections are held", held)
+	}
+}
+
+func TestStrangerCannotFillMemory(t *testing.T) {
+	t.Parallel()
+	conn := stranger(start(t, named("a", key(1))))
+	// The label, and the start of an encrypted message of 20 MiB.
+	sent, err := io.WriteString(conn, "\xf4\x08rillcast\x0a\x01\x3f\xff\xff")
+	for chunk := make([]byte, 64<<10); err == nil && sent < 19<<20; sent += len(chunk) {
+		_, err = conn.Write(chunk)
+	}
+	if err == nil {
+		t.Errorf("the server took %d bytes", sent)
+	}
 }
 
 func TestOpenExplainsItsFailure(t *testing.T) {

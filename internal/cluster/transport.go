@@ -10,13 +10,9 @@ import (
 	"time"
 
 	"github.com/hashicorp/memberlist"
-	"golang.org/x/net/netutil"
 
 	"github.com/rillcast/rillcast/internal/socket"
 )
-
-// maxStreams bounds the incoming gossip connections, which anyone can open.
-const maxStreams = 256
 
 // transport is a memberlist.NodeAwareTransport. Unlike memberlist's own, it limits
 // what strangers can hold, keeps the cause of a failed bind, and ends its dials
@@ -27,6 +23,7 @@ type transport struct {
 	listener   net.Listener
 	packets    chan *memberlist.Packet
 	streams    chan net.Conn
+	callers    callers
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -49,7 +46,7 @@ func listen(addr, advertised netip.AddrPort) (*transport, error) {
 	t := &transport{
 		advertised: advertised,
 		udp:        udp,
-		listener:   netutil.LimitListener(listener, maxStreams),
+		listener:   listener,
 		packets:    make(chan *memberlist.Packet),
 		streams:    make(chan net.Conn),
 	}
@@ -87,26 +84,11 @@ func (t *transport) accept() {
 			continue
 		}
 		select {
-		case t.streams <- t.own(conn):
+		case t.streams <- t.callers.admit(newStream(t.ctx, conn)):
 		case <-t.ctx.Done():
 			_ = conn.Close()
 		}
 	}
-}
-
-// ownedConn is closed by Shutdown at the latest.
-type ownedConn struct {
-	net.Conn
-	release func() bool
-}
-
-func (t *transport) own(conn net.Conn) net.Conn {
-	return ownedConn{conn, context.AfterFunc(t.ctx, func() { _ = conn.Close() })}
-}
-
-func (c ownedConn) Close() error {
-	c.release()
-	return c.Conn.Close()
 }
 
 func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
@@ -137,7 +119,7 @@ func (t *transport) DialTimeout(addr string, timeout time.Duration) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	return t.own(conn), nil
+	return newStream(t.ctx, conn), nil
 }
 
 func (t *transport) DialAddressTimeout(addr memberlist.Address, timeout time.Duration) (net.Conn, error) {
