@@ -5,20 +5,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/query"
 	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/signaling"
 )
 
 const (
-	askTime = 10 * time.Second
 	// beaconTime allows a slow switch or router to act on the join.
 	beaconTime = 4 * time.Second
 	// enoughBeacons end the wait early. The decoy was sent as often meanwhile.
@@ -46,18 +45,20 @@ type trial struct {
 // A querier answers a leave with a query, so there is seldom need to wait the
 // two minutes between its general ones.
 func runTrial(ctx context.Context, config Config, iface socket.Interface) (t trial, err error) {
-	conn, err := dial(ctx, config)
+	conn, roundTrip, err := query.Dial(ctx, config.Server, config.Security)
 	if err != nil {
 		return t, err
 	}
 	defer conn.Close() // the beacon is promised only while it is open
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	began := time.Now()
-	diagnosis, err := ask(conn)
+	diagnosis, err := query.Ask[*signaling.Diagnosis](conn, &signaling.Diagnose{})
 	if err != nil {
 		return t, err
 	}
-	t.roundTrip, t.beacon = time.Since(began), diagnosis.Beacon
+	if !diagnosis.Beacon.Addr().Is4() || !diagnosis.Decoy.Addr().Is4() {
+		return t, errNoBeacon
+	}
+	t.roundTrip, t.beacon = roundTrip, diagnosis.Beacon
 
 	tap, captureErr := startCapture(iface, diagnosis)
 	t.joinErr = t.listen(ctx, iface, diagnosis)
@@ -69,44 +70,6 @@ func runTrial(ctx context.Context, config Config, iface socket.Interface) (t tri
 	forced := max(sysctl("conf/all/force_igmp_version"), sysctl("conf", iface.Name, "force_igmp_version")) > 0
 	t.oldQuerier = !forced && speaksOldIGMP(string(table), iface.Index)
 	return t, nil
-}
-
-func dial(ctx context.Context, config Config) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTime)
-	defer cancel()
-	tcp, err := new(net.Dialer).DialContext(ctx, "tcp4", config.Server.String())
-	if err != nil {
-		return nil, err
-	}
-	conn, err := config.Security.Dial(ctx, tcp)
-	if err != nil {
-		_ = tcp.Close()
-	}
-	return conn, err
-}
-
-func ask(conn net.Conn) (*signaling.Diagnosis, error) {
-	request, err := signaling.AppendFrame(nil, &signaling.Diagnose{})
-	if err == nil {
-		err = conn.SetDeadline(time.Now().Add(askTime))
-	}
-	if err == nil {
-		_, err = conn.Write(request)
-	}
-	for err == nil || errors.Is(err, signaling.ErrUnknownKind) {
-		var answer signaling.Message
-		answer, err = signaling.ReadFrame(conn, signaling.MaxViewerMessage)
-		switch m := answer.(type) {
-		case *signaling.Diagnosis:
-			if !m.Beacon.Addr().Is4() || !m.Decoy.Addr().Is4() {
-				return nil, errNoBeacon
-			}
-			return m, nil
-		case *signaling.Refuse:
-			return nil, fmt.Errorf("it refuses with %q", m.Reason)
-		}
-	}
-	return nil, err
 }
 
 var errNoBeacon = errors.New("it has no group to spare for a beacon")
