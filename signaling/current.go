@@ -132,7 +132,9 @@ func (c *Current) Advance(now Instant) {
 		c.stop(Failed, fmt.Sprintf("%d viewers did not join the test group in time", len(c.awaited)))
 	case moving:
 		// Those that have not answered are still members here, and stay so.
-		c.outcome = Moved
+		if c.outcome = Moved; len(c.awaited) == len(c.cfg.Viewers) {
+			c.stop(Failed, "no viewer passed over to the candidate")
+		}
 	default:
 		c.stop(Failed, "the candidate did not answer in time")
 	}

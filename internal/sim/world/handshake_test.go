@@ -11,6 +11,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/sim/world"
+	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/vnet"
 	"github.com/rillcast/rillcast/regroup"
@@ -104,14 +105,14 @@ func TestHandshakeSurvivesAMishapAtEveryStep(t *testing.T) {
 func forkThatReaches(step string, r *rand.Rand) fork {
 	cfg := server.Config{Settings: regroup.Defaults([]regroup.Policy{regroup.Adaptive, regroup.Thesis}[r.IntN(2)])}
 	cfg.Settings.ControlInterval = min(cfg.Settings.ControlInterval, 2*time.Second)
-	a, b := 250*unit.Kbps, 2*unit.Mbps
+	a, b := 320*unit.Kbps, 2*unit.Mbps
 	switch step {
 	case "probe_no":
 		cfg.MaxViewers = 1
 	case "probe_stop":
 		b = 50 * unit.Kbps
 	}
-	return newFork(r.Uint64(), a, b, 10*unit.Mbps, world.Ladder(100*unit.Kbps, 300*unit.Kbps), cfg)
+	return newFork(r.Uint64(), a, b, 10*unit.Mbps, world.Ladder(100*unit.Kbps, 400*unit.Kbps), cfg)
 }
 
 // forbidMoves lets the tests under way be the last.
@@ -208,5 +209,19 @@ func checkNothingIsLeft(t *testing.T, w *world.World) {
 	}
 	if t.Failed() {
 		t.Logf("after:\n%s", w.Log())
+	}
+}
+
+func TestAVerdictThatNeverArrivesIsNoMove(t *testing.T) {
+	f := forkThatReaches("group_move", rand.New(rand.NewPCG(1, 1)))
+	f.OnSend = func(e vnet.Envelope) time.Duration {
+		if e.Message.Kind() == "group_move" && e.To == f.candidate.Host {
+			f.After(0, func() { f.Break(e.From, e.To) })
+		}
+		return 0
+	}
+	f.Run(30 * time.Second)
+	if verdicts := f.verdicts(); len(verdicts) == 0 || verdicts[0].Kind != status.Stay {
+		t.Errorf("no viewer moved, yet:\n%s", f.Log())
 	}
 }
