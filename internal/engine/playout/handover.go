@@ -14,10 +14,15 @@ const skewWait = time.Second
 // handOver makes the rival the lead if that can be done without a gap, or if
 // the lead is no longer any better. It reports whether the lane must hold still.
 func (l *lane) handOver(now unit.Instant, patience time.Duration) (hold bool) {
-	if !l.rival.heard {
+	if l.rival.feed == 0 {
 		return false
 	}
 	head, prev := l.head(l.lead.feed)
+	leadStrays := l.started && head != nil && prev == l.last && head.frame.Name != l.last.Plus(1)
+	if !l.rival.heard {
+		// What the old group leaves out after a split, the new one may yet send.
+		return leadStrays && head.frame.Kind != media.Key && now.Sub(head.opened) < patience/2
+	}
 	if !l.started {
 		// The lead has the present GOP for us, if it has anything.
 		if head == nil && now.Sub(l.rival.since) > patience {
@@ -28,7 +33,6 @@ func (l *lane) handOver(now unit.Instant, patience time.Duration) (hold bool) {
 
 	if l.rival.latest.Track == l.last.Track {
 		level := l.rival.before.Track != l.last.Track || l.rival.before.Since(l.last) <= 0
-		leadStrays := head != nil && prev.Since(l.last) <= 0 && head.frame.Name != l.last.Plus(1)
 		leadStalls := head == nil && now.Sub(max(l.rival.since, l.lead.spoke)) > patience/2
 		if level || leadStrays || leadStalls {
 			l.promote()
@@ -40,7 +44,7 @@ func (l *lane) handOver(now unit.Instant, patience time.Duration) (hold bool) {
 	switch {
 	case key == nil:
 		return head != nil && head.frame.Time > l.rival.latestTime && now.Sub(head.opened) < skewWait
-	case head != nil && head.frame.Time >= key.frame.Time, head == nil && now.Sub(key.opened) > patience:
+	case head != nil && head.frame.Time >= key.frame.Time, head == nil && now.Sub(max(key.opened, l.lead.spoke)) > patience:
 		before, _ := key.prev(l.rival.feed)
 		l.promote()
 		l.moveTo(before, key.frame.Time-1)

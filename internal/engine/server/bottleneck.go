@@ -16,7 +16,7 @@ import (
 
 const (
 	// feltQueue is the growth of a queue by which a burst counts as felt.
-	feltQueue = 20 * time.Millisecond
+	feltQueue = 15 * time.Millisecond
 	// harmfulQueue is the standing growth at which a step up is taken back, if
 	// it was taken within blameTime.
 	harmfulQueue = 60 * time.Millisecond
@@ -72,14 +72,16 @@ func (g *group) limiterDelay(now unit.Instant) *delay {
 	return &m.delay
 }
 
-// feltElsewhere reports whether a group faster than g has a queue that is new.
-func (s *Server) feltElsewhere(now unit.Instant, g *group) bool {
-	for _, other := range g.ch.groups {
-		if d := other.limiterDelay(now); d != nil && other.level > g.level && d.latest-d.usual > feltQueue {
-			return true
+// noteFelt tells the slower groups that are probing of a member's new queue.
+func (m *member) noteFelt() {
+	if m.latest-m.usual < feltQueue {
+		return
+	}
+	for _, g := range m.ch.groups {
+		if g.probe.open && !g.relay && g.level < m.group.level {
+			g.probe.shared = true
 		}
 	}
-	return false
 }
 
 // guardUplink takes back a split or a step up that is costing a faster group its path.

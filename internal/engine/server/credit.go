@@ -31,6 +31,10 @@ type credit struct {
 	ceiling unit.Rate
 	// queueCap is set by the watchers of queues on the path.
 	queueCap unit.Rate
+	// capacity is what got through when the path was last overrun. The member is
+	// confined if a burst has since met that same limit, which is then its own.
+	capacity unit.Rate
+	confined bool
 	report   signaling.Report
 
 	seatedAt, raisedAt, loweredAt, relapsedAt unit.Instant
@@ -113,6 +117,7 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 	}
 	switch {
 	case r.Capacity > 0:
+		m.capacity = r.Capacity
 		if r.Queue > backedUpQueue && r.Capacity < g.level/2 && m.ceiling >= g.level {
 			m.backUp(now.Add(2 * time.Second)) // its next word must cross that queue
 		}

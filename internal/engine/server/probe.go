@@ -95,7 +95,6 @@ func (g *group) advanceProbe(now unit.Instant) {
 	case p.open && (now >= p.verdictAt || p.awaiting == 0 && now >= p.burstEnd):
 		g.concludeProbe(now)
 	case p.open:
-		p.shared = p.shared || g.ch.s.feltElsewhere(now, g)
 	case g.room < g.want && !g.elastic() && !g.starter && !g.locked() && !g.ch.alarmed &&
 		now >= g.riseAt && now.Sub(max(p.verdictAt, g.changedAt)) > time.Second:
 		g.beginProbe(now)
@@ -176,6 +175,7 @@ func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
 		if m.verdict = failed; proof.Passed && proof.Steady.OrUnlimited() > p.goal {
 			m.verdict = passed
 		}
+		m.confined = math.Abs(float64(proof.Received-m.capacity)) < 0.1*float64(m.capacity)
 		if !proof.Passed && g.thinned() && p.trial == nil {
 			// A thinned stream can use whatever the path has just shown.
 			m.ceiling, g.stale = max(m.ceiling, thinShare*min(proof.Received, g.lowest)), true
@@ -228,7 +228,7 @@ func (g *group) concludeProbe(now unit.Instant) {
 			g.setRate(now, p.goal*steadyMargin)
 		}
 	} else if p.shared {
-		g.beginTrial(now, func(m *member) bool { return m.verdict != unjudged })
+		g.beginTrial(now, func(m *member) bool { return m.verdict != unjudged && !m.confined })
 	}
 }
 

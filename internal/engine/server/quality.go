@@ -167,8 +167,12 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	if most := min(g.room, g.allotted); most < unit.Unlimited {
 		return min(g.sender.Rate(), max(min(most, 2*pace), paceMargin*g.level))
 	}
+	near := g.sender.MaxRTT() <= nearRTT
+	if g.starter && (near || g.level < g.ch.rungs[len(g.ch.rungs)-1]/burstRoom) {
+		return min(g.sender.Rate(), burstRoom*g.level)
+	}
 	stretch := 2 * frameTime
-	if g.sender.MaxRTT() <= nearRTT {
+	if near {
 		stretch = frameTime
 		pace += g.level * unit.Rate(min(4*g.feeder.Lag().Seconds(), 1.5))
 	}

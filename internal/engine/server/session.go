@@ -165,7 +165,9 @@ func (m *member) onFeedback(now unit.Instant, body []byte) error {
 		return nil // one that is leaving has no say over those who stay
 	}
 	m.ch.s.counters.RateReports++
-	m.measure(now, g.sender.RoundTrip(now, report))
+	if m.measure(now, g.sender.RoundTrip(now, report)); g == m.group && !g.relay {
+		m.noteFelt()
+	}
 	if floor := g.floor(); report.HaveLoss && report.Rate < floor {
 		report.Rate, report.HaveRTT = floor, true
 	}
