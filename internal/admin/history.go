@@ -24,14 +24,15 @@ type sample struct {
 }
 
 type groupSample struct {
-	channel     string
-	Server      string  `json:"server"`
-	ID          int     `json:"id"`
-	Purpose     string  `json:"purpose"`
-	Viewers     int     `json:"viewers"`
-	SentKbps    float64 `json:"sent_kbps"`
-	AllowedKbps float64 `json:"allowed_kbps"`
-	CoV         float64 `json:"cov"`
+	channel       string
+	Server        string  `json:"server"`
+	ID            int     `json:"id"`
+	Purpose       string  `json:"purpose"`
+	Viewers       int     `json:"viewers"`
+	SentKbps      float64 `json:"sent_kbps"`
+	RenditionKbps float64 `json:"rendition_kbps"`
+	AllowedKbps   float64 `json:"allowed_kbps"`
+	CoV           float64 `json:"cov"`
 }
 
 type history struct {
@@ -45,7 +46,10 @@ func (h *history) add(servers []status.Server) {
 	for _, s := range servers {
 		for _, c := range s.Channels {
 			for _, g := range c.Groups {
-				groups = append(groups, groupSample{c.Name, s.Name, g.ID, g.Purpose, len(g.Viewers) + g.ViewersOmitted, g.SentKbps, g.AllowedKbps, g.CoV})
+				groups = append(groups, groupSample{
+					channel: c.Name, Server: s.Name, ID: g.ID, Purpose: g.Purpose, Viewers: len(g.Viewers) + g.ViewersOmitted,
+					SentKbps: g.SentKbps, RenditionKbps: g.RenditionKbps, AllowedKbps: g.AllowedKbps, CoV: g.CoV,
+				})
 			}
 		}
 	}

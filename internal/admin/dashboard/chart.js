@@ -4,7 +4,7 @@ import { find, html, show, svg } from "./dom.js";
 import * as format from "./format.js";
 import { colour, groupKey, groupName, most } from "./model.js";
 
-/** @typedef {"sent_kbps" | "allowed_kbps" | "cov"} Quantity */
+/** @typedef {"sent_kbps" | "rendition_kbps" | "allowed_kbps" | "cov"} Quantity */
 /** @typedef {{group: GroupSample, points: {time: number, value: number}[]}} Series */
 /** @typedef {{label: string, value: number}} Level */
 
@@ -22,7 +22,7 @@ const legend = find("legend", HTMLElement);
 const options = find("chart-options", HTMLFormElement);
 
 const margin = { left: 42, right: 42, top: 22, bottom: 20 };
-const shortestSpan = 60_000;
+const shortestSpan = 30_000;
 const maxSeries = 16;
 const markedKinds = new Set(["split", "merge", "move"]);
 
@@ -75,12 +75,16 @@ function seriesOf(samples, quantity) {
     const time = Date.parse(sample.time);
     for (const group of sample.groups) {
       if (group.purpose === "relay" || group[quantity] >= format.unlimitedKbps) continue;
+      if (group.sent_kbps === 0 && !byGroup.has(groupKey(group))) continue; // too new to have been measured
       const series = byGroup.get(groupKey(group)) ?? { group, points: [] };
       series.points.push({ time, value: group[quantity] });
-      byGroup.set(groupKey(group), series);
+      byGroup.set(groupKey(group), { ...series, group });
     }
   }
-  return [...byGroup.values()].sort((a, b) => b.points.length - a.points.length).slice(0, maxSeries);
+  // Each new viewer has a group of its own for a moment, which is not worth a line.
+  const lasting = [...byGroup.values()].filter((series) => series.points.length > 1);
+  const kept = new Set(lasting.toSorted((a, b) => b.points.length - a.points.length).slice(0, maxSeries));
+  return lasting.filter((series) => kept.has(series));
 }
 
 /**
@@ -91,7 +95,7 @@ function seriesOf(samples, quantity) {
  */
 function levelsOf({ settings, renditions }, quantity) {
   if (quantity === "cov") return [{ label: "split", value: settings.split_threshold }, { label: "merge", value: settings.merge_threshold }];
-  return renditions.map((r) => ({ label: r.height ? format.quality(r) : "", value: r.wire_kbps })).reverse();
+  return renditions.map((r) => ({ label: r.height ? format.quality(r) : "", value: quantity === "rendition_kbps" ? r.kbps : r.wire_kbps })).reverse();
 }
 
 /**
@@ -183,11 +187,11 @@ function curve(plot, { group, points }) {
   return svg("path", { class: group.purpose === "test" ? `${colour(group)} trial` : colour(group), d: `M${path}h0` });
 }
 
-/** @type {(series: Series, time: number, quantity: Quantity) => Element | undefined} */
+/** @type {(series: Series, time: number, quantity: Quantity) => Element} */
 function readout({ group, points }, time, quantity) {
   const point = points.find((p) => Math.abs(p.time - time) < 750);
   const value = point && html("b", {}, quantity === "cov" ? format.cov(point.value) : format.rate(point.value));
-  return html("li", { class: colour(group) }, html("span", { class: "swatch" }), groupName(group), value);
+  return html("li", { class: point ? colour(group) : `${colour(group)} absent` }, html("span", { class: "swatch" }), groupName(group), value);
 }
 
 /** @param {() => void} redraw */

@@ -26,7 +26,7 @@ export const cov = (value) => value.toFixed(2);
 export const percent = (share) => `${(share * 100).toFixed(1)}%`;
 
 /** @param {number} ms */
-export const millis = (ms) => `${ms.toFixed(ms < 10 ? 1 : 0)}\u00a0ms`;
+export const millis = (ms) => `${ms < 0.1 ? "<0.1" : ms.toFixed(ms < 10 ? 1 : 0)}\u00a0ms`;
 
 /** @param {number} n */
 export const whole = (n) => n.toLocaleString("en");

@@ -6,7 +6,7 @@ import { showChart, watchChart } from "./chart.js";
 import { find, html, show } from "./dom.js";
 import * as format from "./format.js";
 import { showGroups } from "./groups.js";
-import { viewOf } from "./model.js";
+import { recycleColours, viewOf } from "./model.js";
 import { showServers } from "./servers.js";
 import { showSettings, watchSettings } from "./settings.js";
 import { showSummary } from "./summary.js";
@@ -66,6 +66,7 @@ async function update() {
   await Promise.all([fetchHistory(channel.name), showSettings(channel.name)]);
   view = viewOf(servers, channel);
   showOnly(board);
+  recycleColours();
   showChart(view, past.samples);
   for (const panel of [showSummary, showGroups, showTimeline, showTree, showServers, showViewers]) panel(view);
 }

@@ -21,8 +21,11 @@
 
 const seriesCount = 8;
 
-/** @type {Map<string, number>} */
-const firstSeen = new Map();
+/**
+ * The colours of the groups drawn in this update, and in the one before.
+ * @type {Map<string, number>[]}
+ */
+let [coloured, colouredBefore] = [new Map(), new Map()];
 
 /** @param {{server: string, id: number}} group */
 export const groupKey = (group) => `${group.server}/${group.id}`;
@@ -31,14 +34,26 @@ export const groupKey = (group) => `${group.server}/${group.id}`;
 export const groupName = (group) => `Group ${group.id} on ${group.server}`;
 
 /**
- * Returns the class that gives a group the same colour everywhere.
+ * Returns the class that gives a group the same colour everywhere. A new group
+ * takes the colour that is least on show.
  * @param {{server: string, id: number}} group
  */
 export function colour(group) {
   const key = groupKey(group);
-  const order = firstSeen.get(key) ?? firstSeen.size;
-  firstSeen.set(key, order);
-  return `series-${order % seriesCount}`;
+  const series = coloured.get(key) ?? colouredBefore.get(key) ?? rarestSeries();
+  coloured.set(key, series);
+  return `series-${series}`;
+}
+
+function rarestSeries() {
+  const uses = Array.from({ length: seriesCount }, () => 0);
+  for (const series of new Map([...colouredBefore, ...coloured]).values()) uses[series]++;
+  return uses.indexOf(Math.min(...uses));
+}
+
+/** Frees the colours of the groups that have not been drawn since the last call. */
+export function recycleColours() {
+  [coloured, colouredBefore] = [new Map(), coloured];
 }
 
 /** @param {Group} group */

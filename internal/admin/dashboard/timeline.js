@@ -21,7 +21,8 @@ export function showTimeline(view) {
 
 /** @param {Decision} event */
 function entry(event) {
-  const comparison = event.threshold ? ` · CoV ${format.cov(event.cov ?? 0)} against ${format.cov(event.threshold)}` : "";
+  const unsaid = event.threshold && !event.text.includes("CoV");
+  const comparison = unsaid ? ` · CoV ${format.cov(event.cov ?? 0)} against ${format.cov(event.threshold ?? 0)}` : "";
   return html(
     "li",
     { class: `event ${event.kind}` },

@@ -86,7 +86,7 @@
  * @property {string} text
  */
 
-/** @typedef {{server: string, id: number, purpose: string, sent_kbps: number, allowed_kbps: number, cov: number}} GroupSample */
+/** @typedef {{server: string} & Pick<Group, "id" | "purpose" | "sent_kbps" | "rendition_kbps" | "allowed_kbps" | "cov">} GroupSample */
 /** @typedef {{seq: number, time: string, groups: GroupSample[]}} Sample */
 
 export {};

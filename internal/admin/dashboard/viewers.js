@@ -54,7 +54,7 @@ const lossLabel = (loss) => html("span", { class: loss >= worryingLoss ? "warn" 
 function compare(a, b) {
   const [x, y] = [sortedBy.key(a), sortedBy.key(b)];
   const order = typeof x === "number" && typeof y === "number" ? x - y : collator.compare(String(x), String(y));
-  return (ascending ? order : -order) || a.viewer.id - b.viewer.id;
+  return (ascending ? order : -order) || collator.compare(a.viewer.name, b.viewer.name) || a.viewer.id - b.viewer.id;
 }
 
 /** @param {Column} column */
