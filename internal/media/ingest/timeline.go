@@ -54,12 +54,10 @@ func (in *input) passOver(p *piece) {
 }
 
 func (in *input) takeTranscoded(p *piece) {
-	if source := in.c.base.input; source != nil {
-		shift := mpegts.Unwrap(p.DTS, source.clock) - p.DTS
-		p.PTS, p.DTS = p.PTS+shift, p.DTS+shift
-		in.timePicture(p)
-		in.c.offer(p)
-	}
+	shift := mpegts.Unwrap(p.DTS, in.c.base.input.clock) - p.DTS
+	p.PTS, p.DTS = p.PTS+shift, p.DTS+shift
+	in.timePicture(p)
+	in.c.offer(p)
 }
 
 func (in *input) takeSound(p *piece) {

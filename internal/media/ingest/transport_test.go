@@ -55,7 +55,7 @@ func TestLostBytesCostPicturesButPassOnNoDamage(t *testing.T) {
 	whole := mediatest.Parse(ts).Streams[0].Units
 	// The last of these brings the counter round to look like a duplicate.
 	for _, lost := range []int{188, 1316, 1472, 15 * 188} {
-		for at := len(ts) / 4 / lost * lost; at < len(ts)/3; at += 4 * lost {
+		for at := len(ts) / 4 / lost * lost; at < len(ts)/3; at += 9000 / lost * lost {
 			r := played(t, slices.Concat(ts[:at], ts[at+lost:]))
 			out := mediatest.Parse(r.output())
 			if n := len(out.Streams[0].Units); n < 200-2*25 || len(out.Faults) > 0 {

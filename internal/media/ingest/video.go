@@ -154,7 +154,8 @@ func (v *videoStream) picture(picture *codec.Picture) {
 	in.stats.Stamped++
 	*p = piece{from: in, Payload: payload.Payload{Codec: v.codec, StreamID: v.pes.header.StreamID, Timed: true}}
 	p.PTS, p.DTS, p.length = v.stamper.stamp(picture, v.splitter.Format().FrameRate)
-	if !v.link(p, picture) {
+	// Until the channel starts, there is no timeline for a transcoder to be on.
+	if in.onDemand && !in.c.started || !v.link(p, picture) {
 		in.stats.Withheld++
 		in.passOver(p)
 		return
