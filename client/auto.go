@@ -54,7 +54,9 @@ func (a *auto) run(ctx context.Context) error {
 		}
 		a.pulled.Store(p)
 		leave()
-		<-ended
+		if err := <-ended; err != nil {
+			a.session.Log.Debug("leaving the server: " + err.Error())
+		}
 		return p.play(ctx)
 	}
 }

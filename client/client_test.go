@@ -22,7 +22,7 @@ import (
 )
 
 // serveNews starts a secured server on loopback, and returns how to watch its channel.
-func serveNews(t *testing.T) client.Config {
+func serveNews(t *testing.T, amendments ...func(*localserver.Config)) client.Config {
 	t.Helper()
 	others := goleak.IgnoreCurrent()
 	dir, key := t.TempDir(), auth.NewKey()
@@ -35,6 +35,9 @@ func serveNews(t *testing.T) client.Config {
 		os.WriteFile(cfg.Channels[0].Sources[0], clip.Renditions()[1], 0o600),
 	); err != nil {
 		t.Fatal(err)
+	}
+	for _, amend := range amendments {
+		amend(&cfg)
 	}
 	server, err := localserver.New(cfg)
 	if err != nil {

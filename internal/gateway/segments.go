@@ -47,7 +47,7 @@ func serveSegment(w http.ResponseWriter, r request, store *segment.Store) error 
 	case "frames":
 		return send(w, "application/octet-stream", s.Packed)
 	case "mp4":
-		fragment, err := s.MP4()
+		fragment, err := s.MP4(r.URL.Query().Has("entry"))
 		if err != nil {
 			return fail(http.StatusUnprocessableEntity, "%v", err)
 		}

@@ -28,11 +28,17 @@ type Segment struct {
 	// TS is Frames as MPEG-TS, which runs on from the rendition's previous segment.
 	TS []byte
 
-	fragment func() (mp4.Fragment, error)
+	fragment func() (mp4.Fragment, error) // made on the first call
 }
 
-// MP4 returns the segment as browsers take it. It is made on the first call.
-func (s *Segment) MP4() (mp4.Fragment, error) { return s.fragment() }
+// MP4 returns the segment as browsers take it. Entry says that the browser
+// lacks the rendition's previous segment, which matters only to an open GOP.
+func (s *Segment) MP4(entry bool) (mp4.Fragment, error) {
+	if entry && mp4.Open(s.Frames[0]) {
+		return mp4.Make(s.Frames, true)
+	}
+	return s.fragment()
+}
 
 // A packed segment is a version byte and an epoch, and then frames, each a
 // header and its data. Numbers are big-endian.
@@ -67,7 +73,7 @@ func pack(frames []*media.Frame, duration time.Duration) *Segment {
 	}
 	return &Segment{
 		Duration: duration, Frames: copies, Packed: b,
-		fragment: sync.OnceValues(func() (mp4.Fragment, error) { return mp4.Make(copies) }),
+		fragment: sync.OnceValues(func() (mp4.Fragment, error) { return mp4.Make(copies, false) }),
 	}
 }
 

@@ -75,6 +75,7 @@ export class Buffer {
         this.#video.currentTime = buffered.start(i) + 0.01;
         return;
       }
+      if (buffered.end(i) > currentTime + 0.3) return; // it is only waiting for the decoder
     }
   }
 }

@@ -54,12 +54,13 @@ export async function fetchIndex(after, signal) {
 /**
  * @param {Rendition} rendition
  * @param {number} number
+ * @param {boolean} entry whether the rendition's previous segment was not played
  * @param {AbortSignal} signal
  * @returns {Promise<Segment>}
  */
-export async function fetchSegment(rendition, number, signal) {
+export async function fetchSegment(rendition, number, entry, signal) {
   const began = performance.now();
-  const response = await get(`${rendition.track}/${number}.mp4`, signal);
+  const response = await get(`${rendition.track}/${number}.mp4${entry ? "?entry" : ""}`, signal);
   const bytes = new Uint8Array(await response.arrayBuffer());
   const initSize = Number(response.headers.get("Rillcast-Init-Size"));
   return {

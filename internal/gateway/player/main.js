@@ -69,7 +69,8 @@ async function restart() {
     }
     const reason = video.error?.message || (error instanceof Error ? error.message : String(error));
     tell(`The stream broke off (${reason}). Trying again…`);
-    await new Promise((resolve) => setTimeout(resolve, 1000 + 1000 * Math.random()));
+    // After a good run, such as one that ended in a frozen tab, there is no need to wait.
+    if (video.currentTime < 2) await new Promise((resolve) => setTimeout(resolve, 1000 + 1000 * Math.random()));
   }
   if (session === mine) void restart();
 }
@@ -89,8 +90,8 @@ function check() {
 }
 
 if ("MediaSource" in window && "any" in AbortSignal) {
-  // A browser may pause a hidden video by itself, which is not the viewer's wish.
-  video.addEventListener("pause", () => (shifted ||= !document.hidden && video.paused));
+  // A browser pauses a hidden or broken video by itself, which is not the viewer's wish.
+  video.addEventListener("pause", () => (shifted ||= !document.hidden && video.paused && !video.error));
   video.addEventListener("seeking", () => (shifted ||= !!session && session.delay > session.target + tolerance));
   document.addEventListener("visibilitychange", () => {
     if (!document.hidden && !shifted) void play();

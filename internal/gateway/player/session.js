@@ -74,9 +74,11 @@ export class Session {
     const duration = index.durations_ms[this.#next - index.first];
     const patience = rendition === renditions[0] ? 30000 : Math.max(1.5 * duration, 600 * this.buffer.ahead);
     const timeout = AbortSignal.timeout(Math.ceil(patience));
+    const broken = index.breaks?.includes(this.#next) ?? false;
+    const entry = broken || rendition.track !== this.rendition?.track;
     let segment;
     try {
-      segment = await fetchSegment(rendition, this.#next, AbortSignal.any([this.#abort.signal, timeout]));
+      segment = await fetchSegment(rendition, this.#next, entry, AbortSignal.any([this.#abort.signal, timeout]));
     } catch (error) {
       if (!timeout.aborted) throw error;
       estimate = 0;
@@ -84,7 +86,7 @@ export class Session {
     }
     const sample = Math.min(segment.kbps, 4 * renditions[renditions.length - 1].kbps);
     estimate = Math.min(sample, (estimate + sample) / 2);
-    await this.buffer.append(segment, index.breaks?.includes(this.#next) ?? false);
+    await this.buffer.append(segment, broken);
     this.#abort.signal.throwIfAborted();
     this.#next++;
     this.rendition = rendition;

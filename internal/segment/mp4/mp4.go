@@ -37,8 +37,15 @@ type track struct {
 	fmp4.PartTrack
 }
 
-// Make repacks frames, of which the first is a key.
-func Make(frames []*media.Frame) (Fragment, error) {
+// Open reports whether a key was encoded to follow the pictures before it.
+func Open(key *media.Frame) bool {
+	p, err := payload.Parse(key)
+	return err == nil && p.Open
+}
+
+// Make repacks frames, of which the first is a key. With entry set, a decoder
+// can start on them even if that key is Open.
+func Make(frames []*media.Frame, entry bool) (Fragment, error) {
 	var pictures []picture
 	var sound []payload.Payload
 	for _, f := range frames {
@@ -52,6 +59,9 @@ func Make(frames []*media.Frame) (Fragment, error) {
 		case p.Stream == sound[0].Stream:
 			sound = append(sound, p)
 		}
+	}
+	if entry && len(pictures) > 0 {
+		pictures = enter(pictures)
 	}
 	var tracks []*track
 	if len(pictures) > 0 {

@@ -5,8 +5,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
 
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/media/codec"
@@ -41,7 +44,7 @@ func TestFFmpegDecodesFragments(t *testing.T) {
 		`avc1\.[0-9a-f]{6}`:                {Sound: "ac3"},
 		`mp4a\.40\.2`:                      {Codec: mediatest.None},
 	} {
-		fragment, err := Make(framesOf(t, spec))
+		fragment, err := Make(framesOf(t, spec), false)
 		if err != nil || !regexp.MustCompile(`codecs="`+wantType+`"`).MatchString(fragment.Type) {
 			t.Fatalf("%+v: type %s, %v", spec, fragment.Type, err)
 		}
@@ -62,8 +65,24 @@ func TestFFmpegDecodesFragments(t *testing.T) {
 	}
 }
 
+func TestAnEntryDropsTheLeadingPicturesOfAnOpenGOP(t *testing.T) {
+	frames := framesOf(t, mediatest.Spec{OpenGOP: true, BFrames: 3, GOP: 26, Params: "b-adapt=0"})
+	frames = frames[slices.IndexFunc(frames, Open):]
+	for _, entry := range []bool{false, true} {
+		fragment, err := Make(frames, entry)
+		var parts fmp4.Parts
+		if err != nil || parts.Unmarshal(fragment.Data[fragment.InitSize:]) != nil {
+			t.Fatal(err)
+		}
+		key, next := parts[0].Tracks[0].Samples[0], parts[0].Tracks[0].Samples[1]
+		if leads := int32(key.Duration)+next.PTSOffset < key.PTSOffset; leads == entry {
+			t.Errorf("entry %v: a picture is shown before the key: %v", entry, leads)
+		}
+	}
+}
+
 func TestNamesAVideoCodecThatItCannotPack(t *testing.T) {
-	if _, err := Make(framesOf(t, mediatest.Spec{Codec: "mpeg2video"})); err == nil || !strings.Contains(err.Error(), "mpeg2video") {
+	if _, err := Make(framesOf(t, mediatest.Spec{Codec: "mpeg2video"}), false); err == nil || !strings.Contains(err.Error(), "mpeg2video") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -76,7 +95,7 @@ func FuzzMake(f *testing.F) {
 			key.Codec = codec.HEVC
 		}
 		run := payload.Payload{Codec: codec.AAC, Stream: 1, Timed: true, Data: sound}
-		fragment, err := Make([]*media.Frame{{Name: media.Name{Track: 1}, Data: key.Marshal(0, nil)}, {Kind: media.Sound, Data: run.Marshal(0, nil)}})
+		fragment, err := Make([]*media.Frame{{Name: media.Name{Track: 1}, Data: key.Marshal(0, nil)}, {Kind: media.Sound, Data: run.Marshal(0, nil)}}, true)
 		if err == nil && fragment.InitSize >= len(fragment.Data) {
 			t.Fatal("a fragment without media")
 		}

@@ -24,6 +24,20 @@ type picture struct {
 	key bool
 }
 
+// enter cuts the first GOP's ties to the one before, on which a browser would fail.
+func enter(pictures []picture) []picture {
+	key, rest := pictures[0], pictures[1:]
+	key.Data = bytes.Clone(key.Data)
+	codec.Splice(key.Codec, key.Data)
+	entered := []picture{key}
+	for ; len(rest) > 0 && !rest[0].key; rest = rest[1:] {
+		if !rest[0].Leading {
+			entered = append(entered, rest[0])
+		}
+	}
+	return append(entered, rest...)
+}
+
 func videoTrack(pictures []picture) (*track, error) {
 	t, first := &track{scale: uint32(media.Second)}, pictures[0]
 	var err error
