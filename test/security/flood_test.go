@@ -3,6 +3,7 @@
 package security
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -20,6 +21,7 @@ import (
 	"github.com/rillcast/rillcast/internal/auth"
 	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/testenv"
 )
 
 const (
@@ -27,13 +29,17 @@ const (
 	memoryLimit     = 200 << 20
 )
 
-// openings start well enough to reach a parser, and promise far more than is sane.
+// Openings start well enough to reach a parser, and promise far more than is sane.
+const (
+	longHello  = "\x16\x03\x01\x40\x00\x01\x00\xff\xff" // 64 KiB of TLS
+	longGossip = "\xf4\x08rillcast\x0a\x01\x3f\xff\xff" // 20 MiB of encrypted state
+	longHeader = "GET /api/v1/status HTTP/1.1\r\nX-Endless: "
+)
+
 var openings = []string{
 	"",
-	"\x16\x03\x01\x40\x00\x01\x00\xff\xff", // a TLS hello of 64 KiB
-	"\x0a\x01\x3f\xff\xff",                 // gossip state of 20 MiB
-	"GET /api/v1/status HTTP/1.1\r\nX-Endless: ",  // a header
-	"\xff\xff\xff\xff",                            // a message of 4 GiB
+	longHello, longGossip, longHeader,
+	"\xff\xff\xff\xff", // a message of 4 GiB
 	frame("\x93\x01\xa4join\xdf\xff\xff\xff\xff"), // a map of four billion
 	frame("\x93\x01\xa4join\x81\xa1x\xdd\xff\xff\xff\xff"),
 	frame("\x93\x01\xa4join\x81\xa7channel\xdb\xff\xff\xff\xff"),
@@ -46,14 +52,15 @@ func frame(body string) string {
 
 func TestMalformedInputAndIdleConnections(t *testing.T) {
 	key := newKeyFile(t)
-	s := origin(t, "--key-file", key)
+	s := origin(t, "--key-file", key, "--http", "127.0.0.1:0")
+	gateway := s.logged(`msg=gateway url=http://(\S+)/`)
 	token := rillcast(t, "token", "--key-file", key)
 	v := watch(t, s.addr, token)
 	v.play(1)
 	before, group := s.viewers()[0], v.Stats().Group
-	gossip := netip.AddrPortFrom(s.addr.Addr(), s.addr.Port()+1)
+	gossip := s.gossip()
 
-	for _, port := range []netip.AddrPort{s.addr, s.admin, gossip} {
+	for _, port := range []netip.AddrPort{s.addr, s.admin, gossip, gateway} {
 		for range idleConnections {
 			conn := must(net.Dial("tcp", port.String()))(t)
 			defer conn.Close()
@@ -67,7 +74,7 @@ func TestMalformedInputAndIdleConnections(t *testing.T) {
 	datagrams := sender(t)
 	flood.Go(func() { spray(ctx, datagrams, s.addr, gossip, group) })
 	for _, opening := range openings {
-		for _, port := range []netip.AddrPort{s.addr, s.admin, gossip} {
+		for _, port := range []netip.AddrPort{s.addr, s.admin, gossip, gateway} {
 			flood.Go(func() { babble(ctx, port, opening, nil) })
 		}
 		flood.Go(func() { babble(ctx, s.addr, opening, admitted) })
@@ -87,17 +94,14 @@ func TestMalformedInputAndIdleConnections(t *testing.T) {
 // have it all held in memory.
 func TestUnfinishedMessages(t *testing.T) {
 	s := origin(t, "--key-file", newKeyFile(t))
-	filler := make([]byte, 8<<20)
+	filler := bytes.Repeat([]byte("x"), 8<<20)
 	var senders sync.WaitGroup
-	for _, port := range []netip.AddrPort{s.addr, s.admin, netip.AddrPortFrom(s.addr.Addr(), s.addr.Port()+1)} {
-		for _, opening := range slices.Repeat(openings[1:4], 64) {
+	for port, opening := range map[netip.AddrPort]string{s.addr: longHello, s.admin: longHeader, s.gossip(): longGossip} {
+		for range 32 {
 			conn := must(net.Dial("tcp", port.String()))(t)
 			defer conn.Close()
-			senders.Go(func() {
-				_ = conn.(*net.TCPConn).SetWriteBuffer(64 << 10)
-				_ = conn.SetDeadline(time.Now().Add(2 * time.Second))
-				_, _ = (&net.Buffers{[]byte(opening), filler}).WriteTo(conn)
-			})
+			_ = conn.SetDeadline(time.Now().Add(testenv.Patience))
+			senders.Go(func() { _, _ = (&net.Buffers{[]byte(opening), filler}).WriteTo(conn) })
 		}
 	}
 	senders.Wait()

@@ -119,6 +119,8 @@ func (s *server) logged(pattern string) netip.AddrPort {
 	return netip.MustParseAddrPort(string(re.FindSubmatch(s.log.bytes())[1]))
 }
 
+func (s *server) gossip() netip.AddrPort { return netip.AddrPortFrom(s.addr.Addr(), s.addr.Port()+1) }
+
 func (s *server) status() status.Server {
 	s.t.Helper()
 	return must(admin.Client{Addr: s.admin.String()}.Status(context.Background()))(s.t)
