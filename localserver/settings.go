@@ -1,6 +1,7 @@
 package localserver
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -83,7 +84,7 @@ func (s *settings) configure(c Config) {
 		case before[e.Channel] == s.digests[e.Channel]:
 			s.logEntry("settings changed live override the configuration", e)
 		default:
-			s.log.Warn("the configuration was edited, so it replaces the settings changed live", "channel", e.Channel)
+			s.log.Warn("the configuration was edited, so it replaces the settings changed live", "channel", cmp.Or(e.Channel, "*"))
 			resets = append(resets, s.live.Change(livesettings.Entry{Channel: e.Channel, Changed: time.Now(), Server: s.server}))
 		}
 	}
@@ -209,7 +210,7 @@ func (s *settings) saveOrWarn() {
 }
 
 func (s *settings) logEntry(message string, e livesettings.Entry) {
-	log := s.log.With("channel", e.Channel, "changed_on", e.Server)
+	log := s.log.With("channel", cmp.Or(e.Channel, "*"), "changed_on", e.Server)
 	if v := e.Settings; v != nil {
 		log.Info(message, "policy", v.Policy, "split_threshold", v.SplitThreshold, "merge_threshold", v.MergeThreshold,
 			"stability_threshold", v.StabilityThreshold, "control_interval", v.ControlInterval.String(),
