@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -97,7 +98,7 @@ func TestJoinPlaysUntilClosed(t *testing.T) {
 		t.Fatal(err)
 	}
 
-	report := mediatest.Parse(append(ts, rest...))
+	report := mediatest.Parse(slices.Concat(ts, rest))
 	if pictures := report.Stream(codec.H264).Units; len(report.Faults) > 0 || !pictures[0].RandomAccess {
 		t.Errorf("the stream has faults %q, or starts without a key", report.Faults)
 	}

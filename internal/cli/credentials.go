@@ -12,6 +12,8 @@ import (
 	"github.com/rillcast/rillcast/internal/driver"
 )
 
+const tokenVariable = "RILLCAST_TOKEN"
+
 // credentials are the flags with which a viewer proves itself to a server.
 type credentials struct {
 	text, file string

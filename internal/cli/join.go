@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -23,19 +21,17 @@ import (
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
-const tokenVariable = "RILLCAST_TOKEN"
-
 // drainTime is how long outputs get to write their last frames. One that is
 // stalled must not keep the process from ending.
 const drainTime = 2 * time.Second
 
 type joinOptions struct {
 	client.Config
-	maxRate   unit.Rate
-	outputs   []string
-	play      bool
-	tokenFile string
-	duration  time.Duration
+	maxRate     unit.Rate
+	outputs     []string
+	play        bool
+	credentials credentials
+	duration    time.Duration
 }
 
 func joinCommand() *cobra.Command {
@@ -68,9 +64,7 @@ Progress goes to standard error.`,
 	flags.Var(textValue{&o.Transport, "NAME"}, "transport", "auto, multicast, unicast or hls (default auto)")
 	flags.StringVar(&o.Controller, "controller", "", "the `NAME` of what picks renditions when pulling: fdash or queue (default fdash)")
 	flags.StringVar(&o.Device, "device", "pc", "the `DEVICE` whose buffer to use when pulling: tv, pc or phone")
-	flags.StringVar(&o.Token, "token", "", "the viewer `TOKEN` (default $"+tokenVariable+")")
-	flags.StringVar(&o.tokenFile, "token-file", "", "read the token from this `FILE`, to keep it out of process lists")
-	flags.BoolVar(&o.Insecure, "insecure", false, "use no token and no encryption, for a server that does the same")
+	o.credentials.addFlags(cmd)
 	flags.DurationVar(&o.duration, "duration", 0, "stop after this `TIME`, like 90s or 1h30m")
 	flags.StringVar(&o.Name, "name", "", "the `NAME` under which the operator sees this viewer (default: the host's)")
 	offer(cmd, "transport", "auto", "multicast", "unicast", "hls")
@@ -113,20 +107,9 @@ func (o *joinOptions) complete(cmd *cobra.Command) error {
 		}
 	}
 
-	switch {
-	case o.Insecure && o.Token+o.tokenFile != "", o.Token != "" && o.tokenFile != "":
-		return usagef("give only one of --token, --token-file and --insecure")
-	case o.tokenFile != "":
-		text, err := os.ReadFile(o.tokenFile)
-		if err != nil {
-			return fmt.Errorf("--token-file: %w; name the file that holds the output of 'rillcast token'", err)
-		}
-		o.Token = string(text)
-	case !o.Insecure:
-		o.Token = cmp.Or(o.Token, os.Getenv(tokenVariable))
-	}
-	o.Token = strings.TrimSpace(o.Token)
-	return nil
+	o.Insecure = o.credentials.insecure
+	o.Token, err = o.credentials.token()
+	return err
 }
 
 func (o *joinOptions) run(cmd *cobra.Command) (err error) {

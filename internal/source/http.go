@@ -37,12 +37,12 @@ func (h *httpFeed) run(ctx context.Context) {
 }
 
 func (h *httpFeed) fetch(ctx context.Context, client *http.Client) error {
-	ctx, cancel := context.WithCancelCause(ctx)
+	watched, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	watchdog := time.AfterFunc(idleTimeout, func() { cancel(errIdle) })
 	defer watchdog.Stop()
 
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, h.url, nil)
+	request, err := http.NewRequestWithContext(watched, http.MethodGet, h.url, nil)
 	if err != nil {
 		return errors.Unwrap(err) // the outer error quotes the URL, secrets and all
 	}

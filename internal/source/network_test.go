@@ -36,10 +36,10 @@ func freeAddr(t testing.TB) string {
 	return conn.LocalAddr().String()
 }
 
-// sendUDP sends datagrams over loopback, from a port of their own on the address from.
-func sendUDP(t testing.TB, from, to string, datagrams [][]byte) {
+// sendUDP sends datagrams over loopback, from a port of their own.
+func sendUDP(t testing.TB, to string, datagrams [][]byte) {
 	t.Helper()
-	conn, err := socket.Listen(netip.MustParseAddrPort(from+":0"), socket.Options{})
+	conn, err := socket.Listen(netip.MustParseAddrPort("127.0.0.1:0"), socket.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -85,7 +85,7 @@ func TestUDPFormsGiveTheSameFrames(t *testing.T) {
 	} {
 		addr := strings.Replace(freeAddr(t), "127.0.0.1", c.ip, 1)
 		r := record(t, Config{Specs: []string{"udp://" + addr}, Iface: "127.0.0.1"})
-		sendUDP(t, "127.0.0.1", addr, c.datagrams)
+		sendUDP(t, addr, c.datagrams)
 		r.waitForClip(t)
 		if want == nil {
 			want = r.of(1)
@@ -101,7 +101,7 @@ func TestLostUnalignedDatagramCostsOneGOP(t *testing.T) {
 	addr := freeAddr(t)
 	datagrams := cut(mediatest.Stream(t, mediatest.Spec{}), 1472)
 	r := record(t, Config{Specs: []string{"udp://" + addr}})
-	sendUDP(t, "127.0.0.1", addr, slices.Delete(datagrams, 25, 26))
+	sendUDP(t, addr, slices.Delete(datagrams, 25, 26))
 	testenv.Eventually(t, "the last GOP", func() bool { return r.played(1) > 3800*time.Millisecond })
 	if report := mediatest.Inspect(t, multiplex(r.of(media.Base, 1))); len(report.DecoderErrors) > 0 || report.Decoded < 70 {
 		t.Errorf("%d pictures, errors %q", report.Decoded, report.DecoderErrors)
@@ -114,9 +114,9 @@ func TestEncoderRestartsWithEverythingChanged(t *testing.T) {
 	before := mediatest.Stream(t, mediatest.Spec{})
 	after := mediatest.Stream(t, mediatest.Spec{Width: 96, Height: 64, Args: strings.Fields("-mpegts_start_pid 0x300 -mpegts_pmt_start_pid 0x200 -muxdelay 0")})
 	r := record(t, Config{Specs: []string{"rtp://" + addr}})
-	sendUDP(t, "127.0.0.1", addr, wrapRTP(t, rtp.Header{PayloadType: mp2tPayload, SSRC: 1}, before))
+	sendUDP(t, addr, wrapRTP(t, rtp.Header{PayloadType: mp2tPayload, SSRC: 1}, before))
 	testenv.Eventually(t, "the silence", func() bool { return r.said("silent") > 0 })
-	sendUDP(t, "127.0.0.1", addr, wrapRTP(t, rtp.Header{PayloadType: mp2tPayload, SSRC: 2}, after))
+	sendUDP(t, addr, wrapRTP(t, rtp.Header{PayloadType: mp2tPayload, SSRC: 2}, after))
 	testenv.Eventually(t, "both runs", func() bool { return len(r.of(1)) >= 198 })
 	if report := mediatest.Inspect(t, multiplex(r.of(media.Base, 1))); len(report.DecoderErrors)+len(report.Faults) > 0 {
 		t.Error(report.DecoderErrors, report.Faults)
@@ -207,5 +207,43 @@ func TestHTTPReconnects(t *testing.T) {
 	r.waitForClip(t)
 	if r.said("503") != 1 || r.said("secret") > 0 {
 		t.Error("want one warning of the refusal, and no secret")
+	}
+}
+
+func TestSilentHTTPServerIsLeft(t *testing.T) {
+	t.Parallel()
+	var requests atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		requests.Add(1)
+		fmt.Fprintf(w, "%s", clip.Renditions()[0][:30000])
+		<-r.Context().Done()
+	}))
+	t.Cleanup(server.Close)
+	r := record(t, Config{Specs: []string{server.URL}})
+	testenv.Eventually(t, "it asks again", func() bool { return requests.Load() > 1 })
+	if r.said("nothing came for") != 1 {
+		t.Error("the silence was not given as the cause")
+	}
+}
+
+func TestBackupStandsInForEveryRendition(t *testing.T) {
+	t.Parallel()
+	r := record(t, Config{
+		Specs:   []string{"udp://" + freeAddr(t), "udp://" + freeAddr(t)},
+		Backups: []string{"udp://" + freeAddr(t), writeFile(t, clip.Renditions()[0])},
+	})
+	r.waitFor(t, 1, 5)
+	r.waitFor(t, 2, 5)
+}
+
+func TestSenderOptionFilters(t *testing.T) {
+	t.Parallel()
+	wanted, other := freeAddr(t), freeAddr(t)
+	passing := record(t, Config{Specs: []string{"udp://" + wanted + "?sender=127.0.0.1"}})
+	blocking := record(t, Config{Specs: []string{"udp://" + other + "?sender=127.0.0.2"}})
+	sendUDP(t, other, cut(clip.Renditions()[0], 1316))
+	sendUDP(t, wanted, cut(clip.Renditions()[0], 1316))
+	if passing.waitForClip(t); len(blocking.of(1)) > 0 {
+		t.Error("took frames from another host")
 	}
 }
