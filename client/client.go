@@ -15,7 +15,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/rillcast/rillcast/internal/playout"
+	"github.com/rillcast/rillcast/internal/spool"
 )
 
 // Config says what to watch, and how.
@@ -53,8 +53,8 @@ type Config struct {
 // goroutine, but Read from one at a time.
 type Stream struct {
 	receiver receiver
-	frames   playout.Fanout
-	reader   func() *playout.Reader // the one behind Read, made at first use
+	frames   spool.Fanout
+	reader   func() *spool.Reader // the one behind Read, made at first use
 	stop     context.CancelCauseFunc
 	done     chan struct{} // closed when the receiver has ended, after err is set
 	err      error

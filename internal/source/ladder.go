@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/playout"
+	"github.com/rillcast/rillcast/internal/spool"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -35,13 +35,13 @@ type ladder struct {
 	sink media.Sink
 	log  *slog.Logger
 	// start begins an encoder. When that has ended, exited is called under the lock.
-	start func(made media.Rendition, in *playout.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc
+	start func(made media.Rendition, in *spool.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc
 
 	rungs     []*rung
 	described media.Description // by the ingest, less our rungs
 	top       media.Rendition   // the best of the source, which the encoders read
 	topTime   media.Ticks
-	topFrames playout.Fanout
+	topFrames spool.Fanout
 }
 
 // rung is one transcoded rendition.

@@ -13,7 +13,7 @@ import (
 	"github.com/rillcast/rillcast/internal/demo/clip"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
-	"github.com/rillcast/rillcast/internal/playout"
+	"github.com/rillcast/rillcast/internal/spool"
 	"github.com/rillcast/rillcast/internal/testenv"
 	"github.com/rillcast/rillcast/internal/unit"
 )
@@ -79,7 +79,7 @@ type supervised struct {
 func newSupervised() *supervised {
 	s := &supervised{now: 1}
 	s.ladder = &ladder{sink: &s.sink, log: slog.New(slog.DiscardHandler), rungs: []*rung{{rate: unit.Mbps, track: 2}}}
-	s.start = func(_ media.Rendition, in *playout.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
+	s.start = func(_ media.Rendition, in *spool.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
 		s.starts = append(s.starts, s.now.Sub(1).Round(time.Second))
 		s.exit = func(cause error) {
 			in.Close()

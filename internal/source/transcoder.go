@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/playout"
+	"github.com/rillcast/rillcast/internal/spool"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -16,7 +16,7 @@ func (s *Source) newLadder(ctx context.Context, sink media.Sink) *ladder {
 	for i, rate := range s.cfg.Ladder {
 		l.rungs = append(l.rungs, &rung{rate: rate, track: media.Track(1 + len(s.cfg.Specs) + i)})
 	}
-	l.start = func(made media.Rendition, in *playout.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
+	l.start = func(made media.Rendition, in *spool.Reader, exited func(unit.Instant, error)) context.CancelCauseFunc {
 		ctx, stop := context.WithCancelCause(ctx)
 		out := derivedInput{s, int(made.Track) - 1}
 		s.running.Go(func() {

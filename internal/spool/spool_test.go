@@ -1,4 +1,4 @@
-package playout
+package spool
 
 import (
 	"bytes"

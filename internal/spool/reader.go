@@ -1,10 +1,10 @@
-// Package playout turns live frames into MPEG-TS for consumers that read at
+// Package spool turns live frames into MPEG-TS for consumers that read at
 // their own pace.
 //
 // Frames wait in a queue and are multiplexed only when read, each consumer by
 // its own muxer. So publishing never blocks, and a consumer that falls behind
 // loses whole frames, never part of a packet: what it reads is always valid.
-package playout
+package spool
 
 import (
 	"io"
