@@ -129,7 +129,7 @@ func (c *Current) Advance(now Instant) {
 	}
 	switch c.state {
 	case gathering:
-		c.stop(Failed, fmt.Sprintf("%d viewers did not join the test group in time", len(c.awaited)))
+		c.stop(Failed, fmt.Sprintf("%d of its viewers did not join the test group in time", len(c.awaited)))
 	case moving:
 		// Those that have not answered are still members here, and stay so.
 		if c.outcome = Moved; len(c.awaited) == len(c.cfg.Viewers) {

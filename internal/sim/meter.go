@@ -131,22 +131,33 @@ func (m *meter) sampleFlows(second int) {
 	}
 }
 
+// sampleGroups adds up a server's unicast groups, of which every newcomer has one.
 func (m *meter) sampleGroups(second int) {
 	for _, s := range m.Servers {
+		unicast := 0.0
 		for _, channel := range s.Status().Channels {
 			for _, g := range channel.Groups {
-				if g.Purpose == "relay" {
-					continue
+				switch {
+				case g.Purpose == "relay":
+				case g.Transport == "unicast":
+					unicast += g.SentKbps
+				default:
+					m.group(fmt.Sprintf("%s group %d", s.Name(), g.ID)).set(second, g.SentKbps)
 				}
-				name := fmt.Sprintf("%s group %d", s.Name(), g.ID)
-				if _, known := m.groups[name]; !known {
-					m.groups[name] = len(m.result.Groups)
-					m.result.Groups = append(m.result.Groups, Trace{Name: name})
-				}
-				m.result.Groups[m.groups[name]].Kbps.set(second, g.SentKbps)
 			}
 		}
+		if unicast > 0 {
+			m.group(s.Name()+" unicast").set(second, unicast)
+		}
 	}
+}
+
+func (m *meter) group(name string) *Series {
+	if _, known := m.groups[name]; !known {
+		m.groups[name] = len(m.result.Groups)
+		m.result.Groups = append(m.result.Groups, Trace{Name: name})
+	}
+	return &m.result.Groups[m.groups[name]].Kbps
 }
 
 func (m *meter) finish() *Result {

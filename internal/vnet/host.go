@@ -116,13 +116,14 @@ func (h *Host) Kill() {
 	h.stop(h.net.LeaveLatency)
 }
 
-// PowerOff stops the host without a word to anybody.
+// PowerOff stops the host without a word to anybody. Only its switch notices,
+// as the link goes down, and forgets its memberships.
 func (h *Host) PowerOff() {
 	h.poweredOff = true
 	for _, e := range h.endpoints() {
 		e.end(nil)
 	}
-	h.stop(membershipInterval)
+	h.stop(0)
 }
 
 func (h *Host) stop(leaveLatency time.Duration) {

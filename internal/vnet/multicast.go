@@ -6,10 +6,6 @@ import (
 	"time"
 )
 
-// membershipInterval is how long a switch remembers a member that has stopped
-// answering its queries (RFC 3376, section 8.4).
-const membershipInterval = 260 * time.Second
-
 // group is a multicast address as the switches know it. They lag behind the
 // hosts: by JoinDelay, by LeaveLatency, or for good if they forget a member.
 type group struct {
