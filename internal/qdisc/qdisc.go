@@ -28,7 +28,7 @@ func (h *Handle) UnmarshalText(text []byte) error {
 	}
 	n, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimSuffix(string(text), ":0"), ":"), 16, 16)
 	if err != nil {
-		return fmt.Errorf("%q is not a qdisc: write root, or a handle from 'tc qdisc show', like 10:", text)
+		return fmt.Errorf("%q is not a qdisc: write root, or a handle like 10: from 'tc qdisc show'", text)
 	}
 	*h = Handle(n)
 	return nil
