@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
@@ -134,14 +133,13 @@ func (o *joinOptions) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	defer progress.follow(stream)()
 	ctx := cmd.Context()
 	if o.duration > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, o.duration)
 		defer cancel()
 	}
-	return deliver(ctx, stream, outputs, o.Log)
+	return deliver(ctx, stream, outputs, progress)
 }
 
 // openOutputs returns, even with an error, those that it has opened.
@@ -166,10 +164,11 @@ func (o *joinOptions) openOutputs(cmd *cobra.Command) (outputs []output.Output, 
 }
 
 // deliver runs the outputs until ctx or the first of them ends, and closes the stream.
-func deliver(ctx context.Context, stream *client.Stream, outputs []output.Output, log *slog.Logger) (err error) {
+func deliver(ctx context.Context, stream *client.Stream, outputs []output.Output, progress *progress) (err error) {
+	stopProgress := progress.follow(stream)
 	ended := make(chan error, len(outputs))
 	for _, out := range outputs {
-		log.Info("the stream goes to " + out.String())
+		progress.log.Info("the stream goes to " + out.String())
 		go func() { ended <- out.Run(stream) }()
 	}
 	running := len(outputs)
@@ -178,6 +177,7 @@ func deliver(ctx context.Context, stream *client.Stream, outputs []output.Output
 		running--
 	case <-ctx.Done():
 	}
+	stopProgress()
 	stream.Close()
 	for deadline := time.After(drainTime); running > 0; running-- {
 		select {

@@ -121,8 +121,8 @@ func (p *progress) follow(stream *client.Stream) (stop func()) {
 }
 
 func statusLine(s client.Stats, elapsed time.Duration) string {
-	line := fmt.Sprintf("%v  %v by %s  loss %.1f%%  rtt %v  skipped %d",
-		elapsed.Round(time.Second), unit.Rate(s.Rate), s.Transport, 100*s.Loss, s.RTT.Round(100*time.Microsecond), s.Skipped)
+	line := fmt.Sprintf("%v  %v by %s  loss %.1f%%  rtt %.1f ms  skipped %d",
+		elapsed.Round(time.Second), unit.Rate(s.Rate), s.Transport, 100*s.Loss, 1000*s.RTT.Seconds(), s.Skipped)
 	if s.Transport == "" {
 		line = fmt.Sprintf("%v  waiting for the stream", elapsed.Round(time.Second))
 	}
