@@ -187,5 +187,8 @@ func (s *Server) AdminAddr() netip.AddrPort { return s.adminAddr }
 // Status returns a snapshot that the caller may keep.
 func (s *Server) Status() (snapshot Status) {
 	s.driver.Do(func(now unit.Instant) { snapshot = s.engine.Status(now) })
+	sockets, c := s.driver.Counters(), &snapshot.Counters
+	snapshot.Connections, c.SendErrors, c.HostDrops = sockets.Connections, sockets.Datagrams.SendErrors, sockets.Datagrams.HostDrops
+	c.OverLimit, c.FailedHandshake, c.TooSlow, c.BadMessage = sockets.Refused, sockets.HandshakeFailures, sockets.SlowPeers, sockets.MalformedMessages
 	return snapshot
 }

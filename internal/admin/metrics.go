@@ -37,6 +37,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.with("version", c.version).with("server", s.Name).with("site", s.Site).gauge("info", "Always 1; the labels name the server.", 1)
 	m.gauge("ready", "1 while the server takes viewers.", bit(c.backend.Ready() == nil))
 	m.gauge("peers", "Other live servers of the cluster.", float64(len(s.Peers)))
+	m.gauge("connections", "Open control connections that others made.", float64(s.Connections))
 	m.gauge("uplink_bytes_per_second", "The configured uplink limit, or 0 for none.", bytesPerSecond(s.UplinkKbps))
 
 	m.counter("sent_packets", "Datagrams sent.", s.Counters.PacketsSent)
@@ -50,6 +51,14 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.counter("repair_requests", "Repair requests received.", s.Counters.RepairRequests)
 	m.counter("malformed_packets", "Datagrams dropped as unreadable, forged or replayed.", s.Counters.Malformed)
 	m.counter("refused_requests", "Joins and requests turned down.", s.Counters.Refused)
+	m.counter("send_errors", "Datagrams that the system refused to send.", s.Counters.SendErrors)
+	m.counter("host_drops", "Arrivals that found a receive buffer full.", s.Counters.HostDrops)
+	for reason, count := range map[string]uint64{
+		"over_limit": s.Counters.OverLimit, "failed_handshake": s.Counters.FailedHandshake,
+		"too_slow": s.Counters.TooSlow, "bad_message": s.Counters.BadMessage,
+	} {
+		m.with("reason", reason).counter("closed_connections", "Control connections closed for a fault.", count)
+	}
 	for _, kind := range status.Kinds() {
 		m.with("kind", kind).counter("events", "Decisions and notices.", s.EventCounts[kind])
 	}

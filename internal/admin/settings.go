@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rillcast/rillcast/internal/livesettings"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/regroup"
 )
@@ -24,16 +25,7 @@ type Preview struct {
 }
 
 func describe(channel string, s regroup.Settings, own bool) Settings {
-	return Settings{channel, own && channel != "", status.Settings{
-		Policy:             string(s.Policy),
-		SplitThreshold:     s.SplitThreshold,
-		MergeThreshold:     s.MergeThreshold,
-		StabilityThreshold: s.StabilityThreshold,
-		ControlSeconds:     s.ControlInterval.Seconds(),
-		ReportSeconds:      s.ReportInterval.Seconds(),
-		MaxGroups:          s.MaxGroups,
-		Move:               s.Move,
-	}}
+	return Settings{channel, own && channel != "", livesettings.ForJSON(s)}
 }
 
 func (a *api) inForce(channel string) Settings {

@@ -41,16 +41,7 @@ func (d Document) Encode() ([]byte, error) {
 	for _, e := range d.Entries {
 		entry := entryJSON{Channel: e.Channel, Changed: e.Changed, Server: e.Server}
 		if s := e.Settings; s != nil {
-			entry.Settings = &status.Settings{
-				Policy:             string(s.Policy),
-				SplitThreshold:     s.SplitThreshold,
-				MergeThreshold:     s.MergeThreshold,
-				StabilityThreshold: s.StabilityThreshold,
-				ControlSeconds:     s.ControlInterval.Seconds(),
-				ReportSeconds:      s.ReportInterval.Seconds(),
-				MaxGroups:          s.MaxGroups,
-				Move:               s.Move,
-			}
+			entry.Settings = new(ForJSON(*s))
 		}
 		out.Entries = append(out.Entries, entry)
 	}
@@ -97,3 +88,17 @@ func Parse(data []byte) (Document, error) {
 }
 
 func seconds(s float64) time.Duration { return time.Duration(math.Round(s * float64(time.Second))) }
+
+// ForJSON returns settings as files and the API spell them.
+func ForJSON(s regroup.Settings) status.Settings {
+	return status.Settings{
+		Policy:             string(s.Policy),
+		SplitThreshold:     s.SplitThreshold,
+		MergeThreshold:     s.MergeThreshold,
+		StabilityThreshold: s.StabilityThreshold,
+		ControlSeconds:     s.ControlInterval.Seconds(),
+		ReportSeconds:      s.ReportInterval.Seconds(),
+		MaxGroups:          s.MaxGroups,
+		Move:               s.Move,
+	}
+}

@@ -14,6 +14,8 @@ type Server struct {
 	// Draining is set while the server hands its viewers over before it exits.
 	Draining bool    `json:"draining"`
 	SentKbps float64 `json:"sent_kbps"`
+	// Connections is how many control connections that others opened are open now.
+	Connections int `json:"connections"`
 	// UplinkKbps is the configured limit, or 0 for none.
 	UplinkKbps float64   `json:"uplink_kbps"`
 	Channels   []Channel `json:"channels"`
@@ -150,4 +152,16 @@ type Counters struct {
 	Malformed uint64 `json:"malformed"`
 	// Refused counts joins and requests that were turned down.
 	Refused uint64 `json:"refused"`
+
+	// The rest are counted by the sockets, so they stay 0 in a simulation.
+
+	// SendErrors counts datagrams that the system refused to send, and HostDrops
+	// arrivals that found a receive buffer full.
+	SendErrors uint64 `json:"send_errors"`
+	HostDrops  uint64 `json:"host_drops"`
+	// These count control connections by why they were closed.
+	OverLimit       uint64 `json:"closed_over_limit"`
+	FailedHandshake uint64 `json:"closed_failed_handshake"`
+	TooSlow         uint64 `json:"closed_too_slow"`
+	BadMessage      uint64 `json:"closed_bad_message"`
 }
