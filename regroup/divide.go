@@ -111,9 +111,11 @@ func (p *planner) bestStep(i int, c cut) step {
 			continue
 		}
 		s := step{cut: c, kind: Transfer, fastLeaves: fastLeaves, into: home, shares: joined(rest, home, leaving)}
-		if s.worth = p.worth(s.shares); suits {
+		// A crowd is not moved for the sake of a few.
+		uproots := leaving.size > rest[i].size && fastLeaves && c.slow.level < p.Groups[i].Rate
+		if s.worth = p.worth(s.shares); suits && !uproots {
 			return s
-		} else if s.worth > best.worth {
+		} else if s.worth > best.worth && (!uproots || !p.hasRoom()) {
 			best = s
 		}
 	}

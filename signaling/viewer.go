@@ -13,6 +13,8 @@ import (
 //	Hello      (UDP)   ->
 //	                   <-   (UDP)   Challenge
 //	Hello      (UDP)   ->
+//	                   <-   (UDP)   a train of padding
+//	Sized              ->
 //	                   <-           Assign
 //	Settled            ->
 //	Report ...         ->
@@ -27,6 +29,7 @@ func init() {
 	register[Redirect]()
 	register[Hello]()
 	register[Challenge]()
+	register[Sized]()
 	register[Assign]()
 	register[Settled]()
 	register[Unheard]()
@@ -52,6 +55,8 @@ type Join struct {
 	Transport string `msgpack:"transport,omitempty"`
 	// Resume is how far the viewer got on another server.
 	Resume Position `msgpack:"resume,omitempty"`
+	// Level is the rate of what it played there.
+	Level Rate `msgpack:"level,omitempty"`
 	// Served says that another server goes on sending until this one takes over.
 	Served bool `msgpack:"served,omitempty"`
 	// Ticket, from ProbeJoin, asks for a place in a test group.
@@ -125,6 +130,13 @@ type Hello struct {
 // that the proof is accepted.
 type Challenge struct {
 	Cookie uint64 `msgpack:"cookie,omitempty"`
+}
+
+// Sized answers the train of padding that a viewer is sent when it joins, and
+// before a trial.
+type Sized struct {
+	// Capacity is the rate of the path's narrowest link, or zero if too much was lost to tell.
+	Capacity Rate `msgpack:"capacity,omitempty"`
 }
 
 // Assign puts a viewer in a group. It may arrive twice, by TCP and by UDP.
@@ -221,6 +233,9 @@ func (*Hello) Kind() string { return "hello" }
 
 // Kind implements Message.
 func (*Challenge) Kind() string { return "challenge" }
+
+// Kind implements Message.
+func (*Sized) Kind() string { return "sized" }
 
 // Kind implements Message.
 func (*Assign) Kind() string { return "assign" }

@@ -76,6 +76,7 @@ const (
 	ControlContent
 	FeedbackContent
 	RequestContent
+	RepairContent
 )
 
 func appendUint48(b []byte, v uint64) []byte {

@@ -50,3 +50,17 @@ func ParseRequest(b []byte, spans []Span) (group uint32, _ []Span, _ error) {
 	}
 	return group, spans, nil
 }
+
+// AppendRepair starts the body that answers one viewer's request by unicast.
+// The caller appends the body of a chunk.
+func AppendRepair(b []byte, group uint32) []byte {
+	return binary.BigEndian.AppendUint32(append(b, RepairContent), group)
+}
+
+// ParseRepair reads a body of RepairContent, and returns the chunk's body in it.
+func ParseRepair(b []byte) (group uint32, chunk []byte, err error) {
+	if len(b) < 6 || b[5] != ChunkContent {
+		return 0, nil, ErrMalformed
+	}
+	return binary.BigEndian.Uint32(b[1:]), b[5:], nil
+}

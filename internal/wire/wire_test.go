@@ -139,6 +139,9 @@ func FuzzDatagram(f *testing.F) {
 		if group, spans, err := ParseRequest(b, nil); err == nil && !bytes.Equal(AppendRequest(nil, group, spans)[1:], b[1:]) {
 			t.Errorf("the request does not survive a round trip: %v", spans)
 		}
+		if _, chunk, err := ParseRepair(b); err == nil && len(chunk) == 0 {
+			t.Error("an empty repair")
+		}
 		if _, r, err := ParseFeedback(b); err == nil && !(r.Rate >= 0) {
 			t.Errorf("rate %v", r.Rate)
 		}

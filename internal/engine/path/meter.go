@@ -81,8 +81,11 @@ func (m *Meter) Roll(now unit.Instant) Window {
 
 	oldest, newest := m.slots[0], m.slots[windowSlots-1]
 	var sum tally
+	sound := 0
 	for _, slot := range m.slots {
-		sum.add(slot)
+		if sum.add(slot); slot.packets > 0 && slot.loss() < heavyLoss/4 {
+			sound++
+		}
 	}
 	if sum.packets > 0 {
 		m.standing = sum.least
@@ -95,8 +98,8 @@ func (m *Meter) Roll(now unit.Instant) Window {
 	// A queue that is deep but steady is someone else's, and no reason to yield
 	// more than TFMCC would.
 	growing := oldest.packets > 0 && newest.least-oldest.least > span/12
-	// Loss in every slot tells a policer from a radio's short fade.
-	losing := oldest.lost > 0 && newest.lost > 0 && sum.lost >= 8
+	// Loss all the time tells a policer from a radio's short fade.
+	losing := sound == 0 && sum.lost >= 8
 	w.Overrun = w.Standing > deepQueue && (growing || losing && w.Loss > heavyLoss/3) || losing && w.Loss > heavyLoss
 	return w
 }

@@ -105,6 +105,7 @@ func (s *Server) guardUplink(now unit.Instant) {
 				m.lower(now, lower*probeMargin)
 			}
 			g.review(now)
+			g.ch.decideSoon(now)
 			d.accusing.fail(now, firstAccusal, longestBan)
 		}
 	}

@@ -50,6 +50,8 @@ type channel struct {
 	// alarmed is set while the channel waits to learn how many viewers share a
 	// collapse. Until decideAt, no group yields to it.
 	alarmed bool
+	// distressed waits for the next decision; culprits has lately been acted on.
+	distressed, culprits []distress
 	// offered is what the peers were last told.
 	offered signaling.Offer
 }

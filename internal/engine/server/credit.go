@@ -9,7 +9,7 @@ import (
 
 const (
 	// relapseTime is how soon after a step up a step down counts as its failure.
-	relapseTime = 30 * time.Second
+	relapseTime = 15 * time.Second
 	// forgiveTime is how long failures are held against a member.
 	forgiveTime = 15 * time.Minute
 	// After a step down a member rests for firstBan; after a relapse, for
@@ -31,11 +31,9 @@ type credit struct {
 	ceiling unit.Rate
 	// queueCap is set by the watchers of queues on the path.
 	queueCap unit.Rate
-	// capacity is what got through when the path was last overrun. The member is
-	// confined if a burst has since met that same limit, which is then its own.
-	capacity unit.Rate
-	confined bool
 	report   signaling.Report
+	// usualLoss is over the last few reports.
+	usualLoss float64
 
 	seatedAt, raisedAt, loweredAt, relapsedAt unit.Instant
 	relapses                                  int
@@ -43,6 +41,11 @@ type credit struct {
 	bannedUntil unit.Instant
 	// Until backedUpUntil, its queue is taken to be full of what it was sent before.
 	backedUpUntil unit.Instant
+
+	// complaining is set while its distress waits to be heard. Until excusedUntil
+	// that is put down to a neighbour.
+	complaining  bool
+	excusedUntil unit.Instant
 
 	verdict           verdict
 	probing, trialing backoff
@@ -68,14 +71,10 @@ func (m *member) limit() unit.Rate { return min(m.room(), m.want) }
 // credited is the member's rate for regrouping. One that has lost nothing has no
 // TCP-friendly rate, and shows its maximum, as in the thesis.
 func (m *member) credited() unit.Rate {
-	switch {
-	case !m.ch.adaptive():
-		return min(m.limit(), m.report.Rate.OrUnlimited())
-	case m.ch.elastic():
-		return min(m.limit(), m.report.Steady.OrUnlimited())
-	default:
+	if m.ch.adaptive() && !m.ch.elastic() {
 		return m.limit()
 	}
+	return min(m.limit(), m.report.Steady.OrUnlimited())
 }
 
 // troubled reports whether the member's path may be congested.
@@ -92,7 +91,7 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 	if lossChanged := (r.Loss >= leastLoss) != (m.report.Loss >= leastLoss); lossChanged || r.Loss > 2*g.loss+leastLoss {
 		g.stale = true
 	}
-	m.report = *r
+	m.report, m.usualLoss = *r, m.usualLoss+(min(r.Loss, 1)-m.usualLoss)/4
 	m.heedHeadroom(now, r)
 	m.measureLeast(r.RTT)
 	if report := m.ch.s.cfg.OnReport; report != nil && !m.relay() && !g.testing {
@@ -117,16 +116,11 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 	}
 	switch {
 	case r.Capacity > 0:
-		m.capacity = r.Capacity
-		if r.Queue > backedUpQueue && r.Capacity < g.level/2 && m.ceiling >= g.level {
-			m.backUp(now.Add(2 * time.Second)) // its next word must cross that queue
-		}
-		m.lower(now, m.cautious(r.Capacity, len(g.members) > 1))
+		m.complain(now, m.cautious(r.Capacity, len(g.members) > 1), false)
 	case r.Steady == 0 || r.Settling:
 	case r.Steady < steadyShortfall*g.level:
 		if now.Sub(m.loweredAt) > firstBan && m.ceiling >= g.level { // else the last step has yet to tell
-			to := m.cautious(r.Steady*steadyMargin, r.Contested)
-			m.withLikes(func(like *member) { like.lower(now, to) })
+			m.complain(now, m.cautious(r.Steady*steadyMargin, r.Contested), true)
 		}
 	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
 		// Beside TCP any probe builds a queue. There the losses are the proof,
@@ -187,7 +181,9 @@ func (m *member) lower(now unit.Instant, to unit.Rate) {
 		ban = min(relapseBan<<min(m.relapses, 10), longestBan)
 	}
 	m.loweredAt, m.bannedUntil, m.probing = now, now.Add(ban), backoff{}
-	m.ch.alarm(now, m)
+	if g.relay && g.multicast() {
+		m.serveByUnicast(now, g.fork())
+	}
 }
 
 // raise lifts the ceiling, and altogether once it has passed the top rung.

@@ -50,6 +50,7 @@ type group struct {
 	quality
 	output
 	repair
+	protection
 	probe probe
 
 	// changedAt is when the group was last regrouped or changed rendition.
@@ -79,7 +80,7 @@ func (ch *channel) newGroup(now unit.Instant, owner *member, rate unit.Rate, rtt
 	g.id, g.flow, g.key = s.lastGroup, s.newFlow(), s.newKey()
 	g.seal, _ = wire.NewSeal(g.key) // the key is of our own making
 	g.sender = tfmcc.NewSender(now, tfmcc.SenderConfig{InitialRate: rate, RTT: rtt, PacketSize: s.cfg.DatagramSize + wire.IPOverhead})
-	g.quality = quality{limit: unit.Unlimited, room: unit.Unlimited, want: unit.Unlimited, allotted: unit.Unlimited, smoothed: rate}
+	g.quality = quality{limit: unit.Unlimited, room: unit.Unlimited, want: unit.Unlimited, allotted: unit.Unlimited, peak: unit.Unlimited, smoothed: rate}
 	g.terms.Cost, g.sendAt = g.costOf, unit.Never
 	s.groups, ch.groups = append(s.groups, g), append(ch.groups, g)
 	return g

@@ -44,6 +44,7 @@ type member struct {
 	demand []media.Track
 
 	session
+	sizing
 	credit
 	transport
 
@@ -177,6 +178,9 @@ func (s *Server) fromMember(now unit.Instant, m *member, message signaling.Messa
 		if m.group != nil && message.Group == m.group.flow {
 			m.settle(now)
 		}
+	case *signaling.Sized:
+		m.capacity, m.sizedAt = message.Capacity, now
+		m.place(now)
 	case *signaling.Unheard:
 		m.onUnheard(now, message)
 	case *signaling.Demand:

@@ -16,6 +16,8 @@ const (
 	// member that feels the strain ends it, though not before leastBurstTime if
 	// others may yet pass.
 	burstTime, leastBurstTime = 1100 * time.Millisecond, 260 * time.Millisecond
+	// probeRest is the least time between two bursts.
+	probeRest = 500 * time.Millisecond
 	// probeMargin is the headroom that a rung must be shown to leave.
 	probeMargin = 1.08
 	// trialTime covers a join, a viewer's listening and its answer.
@@ -51,6 +53,8 @@ type probe struct {
 	awaiting                   int
 	// shared says that a faster group felt the burst too.
 	shared bool
+	// crowded says that the last burst failed so, and a trial may do better.
+	crowded bool
 	// beside asks the next burst to prove the goal on top of the present rate.
 	beside bool
 }
@@ -96,7 +100,7 @@ func (g *group) advanceProbe(now unit.Instant) {
 		g.concludeProbe(now)
 	case p.open:
 	case g.room < g.want && !g.elastic() && !g.starter && !g.locked() && !g.ch.alarmed &&
-		now >= g.riseAt && now.Sub(max(p.verdictAt, g.changedAt)) > time.Second:
+		now >= g.riseAt && now.Sub(p.verdictAt) > probeRest:
 		g.beginProbe(now)
 	}
 }
@@ -113,8 +117,11 @@ func (g *group) beginProbe(now unit.Instant) {
 	if g.probe.beside {
 		rate += g.level
 	}
+	if g.probe.crowded && g.beginTrial(now) {
+		return
+	}
 	if !g.relay && rate-g.level > g.ch.s.spare(nil) {
-		g.beginTrial(now, func(*member) bool { return true })
+		g.beginTrial(now)
 		return
 	}
 	g.probe = probe{
@@ -130,19 +137,20 @@ func (g *group) beginProbe(now unit.Instant) {
 	g.nudge(now)
 }
 
-// beginTrial lets the chosen members hear the next faster group, if there is one.
-func (g *group) beginTrial(now unit.Instant, chosen func(*member) bool) {
+// beginTrial lets members hear the next faster group, if there is one and their
+// links are wide enough, and reports whether any do.
+func (g *group) beginTrial(now unit.Instant) bool {
 	var faster *group
 	for _, other := range g.ch.groups {
 		if other.regroupable() && !other.locked() && other.level > g.level && (faster == nil || other.level < faster.level) {
 			faster = other
 		}
 	}
-	p := probe{id: g.probe.id, trial: faster, verdictAt: now}
+	p := probe{id: g.probe.id, trial: faster, verdictAt: now, crowded: g.probe.crowded, beside: g.probe.beside}
 	if faster != nil && g.regroupable() && g.ch.adaptive() {
 		p.goal = faster.level * probeMargin
 		for _, m := range g.members {
-			eligible := chosen(m) && now >= m.trialing.at && m.want >= faster.level && m.needs(now, p.goal) && !m.troubled(now)
+			eligible := now >= m.trialing.at && m.want >= faster.level && m.needs(now, p.goal) && !m.troubled(now) && m.fits(now, p.goal)
 			if m.verdict = unjudged; eligible {
 				trial := m.assignment(faster)
 				trial.Trial, m.verdict = true, awaited
@@ -152,6 +160,7 @@ func (g *group) beginTrial(now unit.Instant, chosen func(*member) bool) {
 		}
 	}
 	g.probe = p
+	return p.open
 }
 
 func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
@@ -175,7 +184,6 @@ func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
 		if m.verdict = failed; proof.Passed && proof.Steady.OrUnlimited() > p.goal {
 			m.verdict = passed
 		}
-		m.confined = math.Abs(float64(proof.Received-m.capacity)) < 0.1*float64(m.capacity)
 		if !proof.Passed && g.thinned() && p.trial == nil {
 			// A thinned stream can use whatever the path has just shown.
 			m.ceiling, g.stale = max(m.ceiling, thinShare*min(proof.Received, g.lowest)), true
@@ -227,8 +235,8 @@ func (g *group) concludeProbe(now unit.Instant) {
 		if g.review(now); all && g.sender.Rate() < p.goal*steadyMargin {
 			g.setRate(now, p.goal*steadyMargin)
 		}
-	} else if p.shared {
-		g.beginTrial(now, func(m *member) bool { return m.verdict != unjudged && !m.confined })
+	} else if g.probe.crowded = p.shared; p.shared {
+		g.beginTrial(now)
 	}
 }
 

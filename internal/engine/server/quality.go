@@ -31,8 +31,9 @@ const (
 
 	// leastLoss is the loss below which requests serve better than parity.
 	leastLoss = 0.005
-	// The most parity, when most members need it and when few do.
-	fullParity, slightParity = 0.25, 0.08
+	// Parity is at most fullParity of a group's packets. Less than leastParity
+	// would leave most blocks without.
+	fullParity, leastParity = 0.25, 0.04
 )
 
 // quality is what a group is sent, and why no more.
@@ -44,8 +45,9 @@ type quality struct {
 	// limit is the least that any member may be sent. It is the lower of room,
 	// which their paths have shown, and want, which they ask for.
 	limit, room, want unit.Rate
-	// allotted is the group's part of the uplink.
-	allotted unit.Rate
+	// allotted is the group's part of the uplink, and peak that with its part of
+	// what is left over. All renditions have their keyframes at once.
+	allotted, peak unit.Rate
 	// stale says that the members have changed since these were worked out.
 	stale bool
 
@@ -164,12 +166,13 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 		return g.budget()
 	}
 	pace := paceMargin * max(g.level, g.surge)
-	if most := min(g.room, g.allotted); most < unit.Unlimited {
-		return min(g.sender.Rate(), max(min(most, 2*pace), paceMargin*g.level))
+	allowed := min(g.sender.Rate(), g.peak)
+	if g.room < unit.Unlimited {
+		return min(allowed, max(min(g.room, 2*pace), paceMargin*g.level))
 	}
-	near := g.sender.MaxRTT() <= nearRTT
+	near := g.sender.MaxRTT() <= nearRTT && g.loss == 0
 	if g.starter && (near || g.level < g.ch.rungs[len(g.ch.rungs)-1]/burstRoom) {
-		return min(g.sender.Rate(), burstRoom*g.level)
+		return min(allowed, burstRoom*g.level)
 	}
 	stretch := 2 * frameTime
 	if near {
@@ -179,7 +182,7 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	if g.picture.Frame != nil {
 		pace = max(pace, unit.RateOf(len(g.picture.Data), stretch))
 	}
-	return min(g.sender.Rate(), pace)
+	return min(allowed, pace)
 }
 
 // review works out anew what the members can take.
@@ -189,21 +192,24 @@ func (g *group) review(now unit.Instant) {
 	}
 	if g.stale = false; len(g.members) > 0 {
 		g.room, g.want, g.loss = unit.Unlimited, unit.Unlimited, 0
-		lossy := 0
+		lossy, queued := 0, false
 		for _, m := range g.members {
 			g.room, g.want = min(g.room, m.room()), min(g.want, m.want)
 			// Parity answers a noisy link. It would only add to a full one.
-			if r := &m.report; r.Loss >= leastLoss && !r.Contested && !r.Settling {
+			if r := &m.report; r.Contested {
+				queued = true
+			} else if r.Loss >= leastLoss && !r.Settling {
 				g.loss, lossy = max(g.loss, min(r.Loss, 1)), lossy+1
 			}
 		}
 		g.limit, g.parityShare = min(g.room, g.want), 0
-		if lossy > 0 && !g.elastic() && g.level > 0 {
-			g.parityShare = slightParity
-			if 2*lossy >= len(g.members) {
-				g.parityShare = fullParity
+		if lossy > 0 && !queued && !g.elastic() && g.level > 0 {
+			// All members bear the parity, so the fewer need it, the less there is.
+			need := float64(lossy) / float64(len(g.members))
+			g.parityShare = max(min(fullParity*need*need, float64(min(g.room, g.peak)/g.level)-riseMargin), 0)
+			if g.parityShare < leastParity {
+				g.parityShare = 0
 			}
-			g.parityShare = max(min(g.parityShare, float64(min(g.room, g.allotted)/g.level)-riseMargin), 0)
 		}
 	}
 	g.choose(now)

@@ -120,11 +120,7 @@ func (ch *channel) snapshot(now unit.Instant) regroup.Snapshot {
 // alarm brings the decision forward for a member that has collapsed. It waits
 // about a round trip, for those behind the same bottleneck to be heard too.
 func (ch *channel) alarm(now unit.Instant, m *member) {
-	switch g := m.group; {
-	case g.relay && g.multicast():
-		m.serveByUnicast(now, g.fork())
-	case ch.alarmed || !ch.adaptive() || !g.regroupable():
-	default:
+	if !ch.alarmed && ch.adaptive() {
 		ch.alarmed, ch.decideAt = true, now.Add(min(150*time.Millisecond+m.leastRTT, 400*time.Millisecond))
 	}
 }
@@ -146,6 +142,7 @@ func (ch *channel) decide(now unit.Instant) {
 	if !ch.ready() {
 		return
 	}
+	ch.hearDistress(now)
 	for _, d := range regroup.Decide(settings, ch.snapshot(now)) {
 		ch.apply(now, d)
 	}
@@ -157,15 +154,17 @@ func (ch *channel) decide(now unit.Instant) {
 
 func (ch *channel) shareUplink(now unit.Instant) {
 	for _, g := range ch.groups {
-		g.allotted = unit.Unlimited
+		g.allotted, g.peak = unit.Unlimited, unit.Unlimited
 	}
 	if ch.s.cfg.Uplink == unit.Unlimited {
 		return
 	}
 	snap := ch.snapshot(now)
-	for i, rate := range regroup.Allot(snap) {
+	rates := regroup.Allot(snap)
+	stretch := snap.Uplink / (stats.Mean(rates) * unit.Rate(len(rates)))
+	for i, rate := range rates {
 		if g := ch.group(snap.Groups[i].ID); ch.adaptive() {
-			g.allotted = rate
+			g.allotted, g.peak = rate, rate*max(stretch, riseMargin)
 		} else {
 			g.allotted = snap.Uplink
 		}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/rillcast/rillcast/internal/engine/feeder"
-	"github.com/rillcast/rillcast/internal/fec"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/wire"
@@ -17,32 +16,22 @@ const (
 	// repairShare is the part of its group's packet rate that one member may ask
 	// for, over repairBurst seconds. More loss than that calls for a lower rate.
 	repairShare, repairBurst = 0.2, 3
-	// groupRepairShare bounds all its members together.
-	groupRepairShare = 0.35
+	// groupRepairShare bounds the repairs by multicast, and singleShare those by unicast.
+	groupRepairShare, singleShare = 0.25, 2
+	// repairYield is the lag at which new pictures go before repairs.
+	repairYield      = 500 * time.Millisecond
 	leastRepairRate  = 30
 	maxQueuedRepairs = 1024
-
-	// A block of parity closes when it is full, or old enough that viewers would
-	// rather ask. Below leastBlock, parity would cost more than it is worth.
-	fullBlock, leastBlock = 24, 4
-	blockTime             = 60 * time.Millisecond
 )
 
-// repair is what a group sends to make up for loss.
+// repair is what a group sends again on request.
 type repair struct {
-	queue   []resend
-	resends bucket
-	// quietUntil holds the chunks that are queued or have just been resent, so
-	// that a loss shared by many is repaired once.
-	quietUntil map[chunkName]unit.Instant
+	queue            []resend
+	resends, singles bucket
+	// asked holds the chunks that are queued or have just been resent.
+	asked map[chunkName]asking
 	// resentLast makes repairs take turns with new pictures.
 	resentLast bool
-
-	encoder fec.Encoder
-	blockAt unit.Instant
-	parity  [][]byte
-	// parityCredit is the parity that the group's headroom has paid for.
-	parityCredit float64
 }
 
 type chunkName struct {
@@ -55,6 +44,15 @@ type resend struct {
 	part int
 }
 
+// asking is what has been done about a chunk, remembered until requests sent
+// before its repair can no longer be on their way.
+type asking struct {
+	until unit.Instant
+	// singly counts repairs by unicast; shared says that the group has had one.
+	singly int
+	shared bool
+}
+
 func (m *member) onRequest(now unit.Instant, body []byte) error {
 	s := m.ch.s
 	flow, spans, err := wire.ParseRequest(body, s.spans[:0])
@@ -64,23 +62,14 @@ func (m *member) onRequest(now unit.Instant, body []byte) error {
 	}
 	s.spans = spans
 	s.counters.RepairRequests++
-	packets := max(float64(g.level)/8/float64(s.stride), leastRepairRate/repairShare)
 	work := maxQueuedRepairs // a request for nothing new costs time too
 	for _, span := range spans {
 		for i := 0; i < int(span.Frames) && work > 0; i++ {
 			work--
 			item, ok := g.feeder.Recall(span.First.Plus(i))
-			if !ok {
-				continue
-			}
-			for part := int(span.From); part <= min(int(span.To), g.partsSent(item)-1) && work > 0; part++ {
-				work--
-				if name := (chunkName{item.Name, part}); now >= g.quietUntil[name] {
-					if len(g.queue) == maxQueuedRepairs || !m.repairs.take(now, repairShare*packets, repairBurst) ||
-						!g.resends.take(now, groupRepairShare*packets, repairBurst) {
-						return nil
-					}
-					g.enqueue(now, name, item)
+			for part := int(span.From); ok && part <= int(span.To) && part < g.partsSent(item) && work > 0; part++ {
+				if work--; !g.resend(now, m, resend{item, part}) {
+					return nil
 				}
 			}
 		}
@@ -97,78 +86,69 @@ func (g *group) partsSent(item feeder.Item) int {
 	return wire.Parts(len(item.Data), g.ch.s.stride)
 }
 
-func (g *group) enqueue(now unit.Instant, name chunkName, item feeder.Item) {
-	if g.quietUntil == nil {
-		g.quietUntil = map[chunkName]unit.Instant{}
+// resend answers a request, and reports whether the member may ask for more.
+//
+// The answer goes by multicast, so that a loss shared by many is repaired once.
+// Only a member with a lossy link of its own is answered alone: a few dozen such
+// would otherwise load everybody's link with the sum of their losses.
+func (g *group) resend(now unit.Instant, m *member, r resend) bool {
+	s, name := g.ch.s, chunkName{r.Name, r.part}
+	a := g.asked[name]
+	if now >= a.until {
+		a = asking{}
 	}
-	g.quietUntil[name] = unit.Never
-	at := len(g.queue)
-	if item.Track == media.Base {
-		for at > 0 && g.queue[at-1].Track != media.Base {
+	if a.shared {
+		return true
+	}
+	packets := max(float64(g.level)/8/float64(s.stride), leastRepairRate/repairShare)
+	if !m.repairs.take(now, repairShare*packets, repairBurst) {
+		return false
+	}
+	alone := a.singly < 2 && len(g.members) > 2 && m.usualLoss >= leastLoss && m.addr.IsValid()
+	switch {
+	case alone && g.singles.take(now, min(singleShare*packets, float64(s.spare(nil))/8/wire.MaxDatagram), 1):
+		a.singly, a.until = a.singly+1, g.requestsEnd(now)
+		b := wire.AppendRepair(m.udp.Begin(s.out), uint32(g.flow))
+		g.transmit(m.addr, m.udp.Close(wire.AppendChunk(b, r.Frame, r.Prev, s.stride, r.part)))
+		s.counters.RepairPackets++
+	case len(g.queue) < maxQueuedRepairs && g.resends.take(now, groupRepairShare*packets, repairBurst):
+		a.shared, a.until = true, unit.Never
+		at := len(g.queue)
+		for r.Track == media.Base && at > 0 && g.queue[at-1].Track != media.Base {
 			at--
 		}
+		g.queue = slices.Insert(g.queue, at, r)
+		g.nudge(now)
+	default:
+		return false
 	}
-	g.queue = slices.Insert(g.queue, at, resend{item, name.part})
-	g.nudge(now)
+	if g.asked == nil {
+		g.asked = map[chunkName]asking{}
+	}
+	g.asked[name] = a
+	return true
 }
 
+// requestsEnd returns when requests made before a repair sent now have all come in.
+func (g *group) requestsEnd(now unit.Instant) unit.Instant {
+	return now.Add(min(g.sender.MaxRTT(), time.Second))
+}
+
+// sendRepair takes turns with new pictures, and yields to them once they are
+// late: the repair of a few must not cost everybody a frame.
 func (g *group) sendRepair(now unit.Instant) bool {
-	if len(g.queue) == 0 || g.resentLast && g.picture.Frame != nil {
+	if len(g.queue) == 0 || g.picture.Frame != nil && (g.resentLast || len(g.members) > 1 && g.feeder.Lag() > repairYield) {
 		g.resentLast = false
 		return false
 	}
 	r := g.queue[0]
 	g.queue, g.resentLast = slices.Delete(g.queue, 0, 1), true
-	// Requests sent before this arrives are still on their way for a round trip.
-	g.quietUntil[chunkName{r.Name, r.part}] = now.Add(min(g.sender.MaxRTT(), time.Second))
+	g.asked[chunkName{r.Name, r.part}] = asking{until: g.requestsEnd(now), shared: true}
 	g.ch.s.counters.RepairPackets++
 	g.sendChunk(now, r.Item, r.part)
 	return true
 }
 
 func (g *group) forgetRepairs(now unit.Instant) {
-	maps.DeleteFunc(g.quietUntil, func(_ chunkName, until unit.Instant) bool { return now >= until })
-}
-
-func (g *group) protecting() bool { return g.parityShare > 0 }
-
-// protect adds the body of the datagram being built to the open block.
-func (g *group) protect(now unit.Instant, body []byte) {
-	if !g.protecting() {
-		return
-	}
-	if g.encoder.Add(g.seq, body); g.encoder.Len() == 1 {
-		g.blockAt = now
-	}
-}
-
-// parityDue returns when the open block is to be closed.
-func (g *group) parityDue() unit.Instant {
-	switch n := g.encoder.Len(); {
-	case n >= fullBlock:
-		return g.blockAt
-	case n >= leastBlock:
-		return g.blockAt.Add(blockTime)
-	default:
-		return unit.Never
-	}
-}
-
-// sendParity goes before all else, since a block's numbers must be consecutive.
-func (g *group) sendParity(now unit.Instant) bool {
-	if len(g.parity) == 0 && now >= g.parityDue() {
-		packets := g.encoder.Len()
-		g.parityCredit = min(g.parityCredit+g.parityShare*float64(packets), fullBlock/4+1)
-		count := min(fec.ParityFor(packets, g.loss), int(g.parityCredit))
-		g.parityCredit -= float64(count)
-		g.parity = g.encoder.Close(count)
-	}
-	if len(g.parity) == 0 {
-		return false
-	}
-	payload := g.parity[0]
-	g.parity = g.parity[1:]
-	g.ch.s.counters.ParityPackets++
-	g.finishDatagram(now, append(append(g.beginDatagram(now, len(payload), false), wire.ParityContent), payload...))
-	return true
+	maps.DeleteFunc(g.asked, func(_ chunkName, a asking) bool { return now >= a.until })
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/engine/feeder"
@@ -156,16 +157,21 @@ func (g *group) beginDatagram(now unit.Instant, size int, protected bool) []byte
 }
 
 func (g *group) finishDatagram(now unit.Instant, b []byte) {
-	s, to := g.ch.s, g.addr
+	to := g.addr
 	if !g.multicast() {
 		to = g.owner.addr
 	}
 	b = g.seal.Close(b)
+	g.transmit(to, b)
+	g.pacer.Sent(now, len(b)+wire.IPOverhead, g.pace(now))
+	g.sentAt = now
+}
+
+func (g *group) transmit(to netip.AddrPort, b []byte) {
+	s := g.ch.s
 	s.host.SendDatagram(to, b)
 
 	size := len(b) + wire.IPOverhead
-	g.pacer.Sent(now, size, g.pace(now))
-	g.sentAt = now
 	g.meter.bytes += size
 	s.counters.PacketsSent++
 	s.counters.BytesSent += uint64(size)

@@ -54,6 +54,7 @@ type Server struct {
 
 	addresses   addresses
 	beacon      beacon
+	trains      bucket
 	memberships map[netip.AddrPort]int
 	draining    bool
 

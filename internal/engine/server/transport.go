@@ -17,8 +17,6 @@ const (
 	// maxStarters bounds the unicast that a crowd of newcomers costs. The rest
 	// wait for their group's next keyframe.
 	maxStarters = 32
-	// proofWait is how long a newcomer's address is waited for, to start it by unicast.
-	proofWait = time.Second
 	// catchUpWait is the longest that a newcomer is given to reach the live edge.
 	catchUpWait = 5 * time.Second
 
@@ -47,10 +45,18 @@ func (ch *channel) placeWaiting(now unit.Instant) {
 // it is there. A viewer is first shown the present GOP by unicast.
 func (m *member) place(now unit.Instant) bool {
 	ch, g := m.ch, m.group
-	switch {
-	case g != nil && !g.starter:
+	if g != nil && !g.starter {
 		return true
-	case !ch.ready():
+	}
+	if !ch.ready() {
+		return false
+	}
+	sized, unicast := m.sizeUp(now), m.relay() || m.join.Transport == signaling.Unicast
+	switch {
+	case g == nil && !unicast && !m.join.Served && m.addr.IsValid() && ch.s.hasRoomToStart(ch):
+		m.start(now)
+		return false
+	case !sized:
 		return false
 	case g != nil:
 		// Two copies of one rendition may be too much for the path, so those are
@@ -59,20 +65,18 @@ func (m *member) place(now unit.Instant) bool {
 		if !m.settled || behind && now.Sub(m.assignedAt) < catchUpWait {
 			return false
 		}
-	case m.relay() || m.join.Transport == signaling.Unicast:
+	case unicast:
 		return m.addr.IsValid() && m.serveByUnicast(now, m.resumed(m.join.Resume))
-	case m.join.Served || !ch.s.hasRoomToStart(ch):
-	case m.addr.IsValid():
-		m.start(now)
-		return false
-	case now.Sub(m.joinedAt) < proofWait:
+	case !m.join.Served && !m.addr.IsValid() && now.Sub(m.joinedAt) < trainWait:
 		return false
 	}
 	return m.serveByMulticast(now) || m.addr.IsValid() && m.serveByUnicast(now, m.resumed(m.join.Resume))
 }
 
 func (s *Server) hasRoomToStart(ch *channel) bool {
-	return s.countGroups(func(g *group) bool { return g.starter }) < maxStarters && s.spare(nil) >= ch.rungs[0]
+	starter := func(g *group) bool { return g.starter }
+	n := s.countGroups(starter)
+	return n < maxStarters && s.spare(starter) >= unit.Rate(n+1)*burstRoom*ch.rungs[0]
 }
 
 // mayTakeUnicast keeps the last quarter of the places for addresses that have none.

@@ -145,10 +145,10 @@ func (v *Viewer) watchFeeds(now unit.Instant) {
 	for _, f := range [...]*feed{v.incoming, v.playing} {
 		switch {
 		case f == nil || !f.multicast() || f != f.session.assigned:
-		case f.heard && f.quiet > silentTicks+int(f.window.Standing/tick):
+		case f.heard && f.quiet > silentTicks+v.grace(now):
 			v.giveUpOn(now, f, "multicast has stopped arriving. If this recurs every few minutes, "+
 				"the network has no IGMP querier and its switches forget who listens")
-		case !f.heard && f.quiet > joinTicks:
+		case !f.heard && f.quiet > joinTicks+v.grace(now):
 			v.giveUpOn(now, f, "multicast does not arrive. Suspects: a firewall, the reverse-path filter (rp_filter), "+
 				"the wrong interface (--iface), a container's bridge network, Wi-Fi or a VPN; `rillcast doctor` can tell")
 		case f.overrunTicks > drowningTicks && f.level > 3*f.window.Received/2 && v.cfg.Transport == Auto:
@@ -157,6 +157,15 @@ func (v *Viewer) watchFeeds(now unit.Instant) {
 	}
 	v.listenForBeacon(v.cfg.Transport == Auto && v.playing != nil && !v.playing.multicast() &&
 		(v.beacon.IsValid() || v.incoming == nil && v.playing.ticks > 10))
+}
+
+// grace is the further ticks of silence to allow a path that has been overrun:
+// a full queue can drop every packet of a thin stream for seconds.
+func (v *Viewer) grace(now unit.Instant) int {
+	if v.overrunAt != 0 && now.Sub(v.overrunAt) < 15*time.Second {
+		return 60
+	}
+	return 0
 }
 
 // giveUpOn leaves a multicast group and asks for unicast. Without a cause, the

@@ -89,6 +89,12 @@ func (v *Viewer) assess(now unit.Instant, f *feed) {
 	if f.window.Overrun {
 		f.overrunAt = now
 	}
+	if f.window.Overrun || f.window.Standing > drainedQueue {
+		v.overrunAt = now
+	}
+	if f == v.playing && f.level > 0 && (f.multicast() || f.ticks > 2*joinTicks) {
+		v.level = f.level
+	}
 	if f.window.Standing > contestedQueue {
 		f.queuedTicks = min(f.queuedTicks+1, 20)
 	} else {

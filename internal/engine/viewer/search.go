@@ -64,7 +64,7 @@ func (v *Viewer) connect(now unit.Instant) {
 		}
 		return
 	}
-	v.home = v.open(s.servers[s.next%len(s.servers)], &signaling.Join{Resume: v.position()})
+	v.home = v.open(s.servers[s.next%len(s.servers)], &signaling.Join{Resume: v.position(), Level: v.level})
 	s.next++
 }
 
@@ -80,7 +80,7 @@ func (v *Viewer) redirect(now unit.Instant, to netip.AddrPort) {
 		v.end(now, v.home)
 	}
 	v.former = v.home
-	v.home = v.open(to, &signaling.Join{Resume: v.position(), Served: v.former != nil})
+	v.home = v.open(to, &signaling.Join{Resume: v.position(), Level: v.level, Served: v.former != nil})
 }
 
 // lose deals with a session that has failed.

@@ -40,6 +40,8 @@ type session struct {
 	serial   uint32
 	assigned *feed
 
+	train    path.Train
+	trainEnd unit.Instant
 	baseline path.Baseline
 	gauge    gauge
 	rtt      time.Duration
@@ -181,17 +183,49 @@ func (v *Viewer) receiveDirect(now unit.Instant, s *session, e wire.Envelope, da
 		s.beaconAt = now
 	case e.Class == wire.Direct && flow == s.welcome.Session:
 		body, err := s.udp.Open(v.in, e, datagram)
-		if err != nil || body[0] != wire.ControlContent {
-			return err
-		}
-		m, err := signaling.Parse(body[1:])
 		if err != nil {
 			return err
 		}
 		s.hearsUDP = true
+		return v.receiveBody(now, s, body, len(datagram)+wire.IPOverhead)
+	}
+	return nil
+}
+
+func (v *Viewer) receiveBody(now unit.Instant, s *session, body []byte, size int) error {
+	switch body[0] {
+	case wire.PaddingContent:
+		if len(body) > 1 {
+			v.timeTrain(now, s, int(body[1]), size)
+		}
+	case wire.RepairContent:
+		group, chunk, err := wire.ParseRepair(body)
+		if f := v.feedOf(signaling.Flow(group)); err == nil && f != nil && f.played && f.session == s {
+			err = v.play(now, f, chunk)
+		}
+		return err
+	case wire.ControlContent:
+		m, err := signaling.Parse(body[1:])
+		if err != nil {
+			return err
+		}
 		v.handle(now, s, m)
 	}
 	return nil
+}
+
+// timeTrain answers at the train's end, or when that is overdue.
+func (v *Viewer) timeTrain(now unit.Instant, s *session, place, size int) {
+	s.train.Add(now, place, size)
+	if s.trainEnd = now.Add(2 * tick); place == path.TrainLength-1 {
+		v.answerTrain(s)
+	}
+}
+
+func (v *Viewer) answerTrain(s *session) {
+	s.trainEnd = 0
+	v.host.Send(s.conn, &signaling.Sized{Capacity: s.train.Capacity()})
+	s.train = path.Train{}
 }
 
 // sendDirect sends m by UDP, which a full queue delays but does not stall.
@@ -210,11 +244,14 @@ func (v *Viewer) watchSession(now unit.Instant, s *session) {
 			v.lose(now, s, errNoAnswer)
 		}
 		return
-	case s == v.home && s.hearsUDP && s.serial > 0 && s.quiet > deadTicks+int(2*s.rtt/tick):
+	case s == v.home && s.hearsUDP && s.serial > 0 && s.quiet > deadTicks+v.grace(now):
 		v.lose(now, s, errSilent)
 		return
 	case s == v.home && !s.hearsUDP && s.ticks == blockedTicks:
 		v.notify(UDPBlocked, "no UDP arrives from %s: let UDP to and from that port through the firewall", s.addr)
+	}
+	if s.trainEnd != 0 && now >= s.trainEnd {
+		v.answerTrain(s)
 	}
 	if !s.proved && (s.ticks < blockedTicks || s.ticks%10 == 0) {
 		v.sendDirect(s, &signaling.Hello{Cookie: s.cookie})

@@ -43,6 +43,10 @@ type Viewer struct {
 	beacon                   netip.AddrPort
 	demand                   *signaling.Demand
 
+	// level is that of the last lasting group; overrunAt is when its path was last swamped.
+	level     unit.Rate
+	overrunAt unit.Instant
+
 	playout  *playout.Playout
 	lastFeed playout.Feed
 	stats    Stats
