@@ -81,10 +81,10 @@ func (m *Meter) Roll(now unit.Instant) Window {
 
 	oldest, newest := m.slots[0], m.slots[windowSlots-1]
 	var sum tally
-	sound := 0
+	lossy := 0
 	for _, slot := range m.slots {
-		if sum.add(slot); slot.packets > 0 && slot.loss() < heavyLoss/4 {
-			sound++
+		if sum.add(slot); slot.packets > 0 && slot.loss() > heavyLoss/4 {
+			lossy++
 		}
 	}
 	if sum.packets > 0 {
@@ -99,8 +99,9 @@ func (m *Meter) Roll(now unit.Instant) Window {
 	// more than TFMCC would.
 	growing := oldest.packets > 0 && newest.least-oldest.least > span/12
 	// Loss all the time tells a policer from a radio's short fade.
-	losing := sound == 0 && sum.lost >= 8
-	w.Overrun = w.Standing > deepQueue && (growing || losing && w.Loss > heavyLoss/3) || losing && w.Loss > heavyLoss
+	policed := lossy == windowSlots && w.Loss > heavyLoss
+	overflowing := sum.lost >= 8 && w.Loss > heavyLoss/3
+	w.Overrun = policed || w.Standing > deepQueue && (growing || overflowing)
 	return w
 }
 
