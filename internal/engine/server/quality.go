@@ -166,6 +166,9 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 		return g.budget()
 	}
 	pace := paceMargin * max(g.level, g.surge)
+	if len(g.queue) > 0 {
+		pace += groupRepairShare * g.level
+	}
 	allowed := min(g.sender.Rate(), g.peak)
 	if g.room < unit.Unlimited {
 		return min(allowed, max(min(g.room, 2*pace), paceMargin*g.level))

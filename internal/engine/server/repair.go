@@ -90,7 +90,8 @@ func (g *group) partsSent(item feeder.Item) int {
 //
 // The answer goes by multicast, so that a loss shared by many is repaired once.
 // Only a member with a lossy link of its own is answered alone: a few dozen such
-// would otherwise load everybody's link with the sum of their losses.
+// would otherwise load everybody's link with the sum of their losses. So is a
+// newcomer that asks for what was sent before it came.
 func (g *group) resend(now unit.Instant, m *member, r resend) bool {
 	s, name := g.ch.s, chunkName{r.Name, r.part}
 	a := g.asked[name]
@@ -104,14 +105,16 @@ func (g *group) resend(now unit.Instant, m *member, r resend) bool {
 	if !m.repairs.take(now, repairShare*packets, repairBurst) {
 		return false
 	}
-	alone := a.singly < 2 && len(g.members) > 2 && m.usualLoss >= leastLoss && m.addr.IsValid()
+	stored, _ := g.ch.store.Get(r.Name)
+	newcomer := now.Sub(m.joinedAt) < catchUpWait && stored.Arrived < m.seatedAt && len(g.members) > 2
+	alone := (newcomer || a.singly < 2 && len(g.members) > 2 && m.usualLoss >= leastLoss) && m.addr.IsValid()
 	switch {
 	case alone && g.singles.take(now, min(singleShare*packets, float64(s.spare(nil))/8/wire.MaxDatagram), 1):
 		a.singly, a.until = a.singly+1, g.requestsEnd(now)
 		b := wire.AppendRepair(m.udp.Begin(s.out), uint32(g.flow))
 		g.transmit(m.addr, m.udp.Close(wire.AppendChunk(b, r.Frame, r.Prev, s.stride, r.part)))
 		s.counters.RepairPackets++
-	case len(g.queue) < maxQueuedRepairs && g.resends.take(now, groupRepairShare*packets, repairBurst):
+	case !newcomer && len(g.queue) < maxQueuedRepairs && g.resends.take(now, groupRepairShare*packets, repairBurst):
 		a.shared, a.until = true, unit.Never
 		at := len(g.queue)
 		for r.Track == media.Base && at > 0 && g.queue[at-1].Track != media.Base {

@@ -15,7 +15,7 @@ import (
 
 const (
 	// trainRate and trainBurst keep a crowd's trains from overflowing a short queue.
-	trainRate, trainBurst = 200, 0.03
+	trainRate, trainBurst = 200, 0.015
 	// trainWait is how long a newcomer's address and measure are waited for.
 	trainWait = 1200 * time.Millisecond
 	// sizeLife is how long a measure is believed.
