@@ -18,6 +18,9 @@ const (
 	repairShare, repairBurst = 0.2, 3
 	// groupRepairShare bounds the repairs by multicast, and singleShare those by unicast.
 	groupRepairShare, singleShare = 0.25, 2
+	// A member that usually loses ownLoss has a lossy link of its own, unless the
+	// group has seen a shared loss within sharedLossTime.
+	ownLoss, sharedLossTime = 0.008, time.Second
 	// repairYield is the lag at which new pictures go before repairs.
 	repairYield      = 500 * time.Millisecond
 	leastRepairRate  = 30
@@ -30,6 +33,8 @@ type repair struct {
 	resends, singles bucket
 	// asked holds the chunks that are queued or have just been resent.
 	asked map[chunkName]asking
+	// sharedLossAt is when several members last asked for one chunk.
+	sharedLossAt unit.Instant
 	// resentLast makes repairs take turns with new pictures.
 	resentLast bool
 }
@@ -107,7 +112,11 @@ func (g *group) resend(now unit.Instant, m *member, r resend) bool {
 	}
 	stored, _ := g.ch.store.Get(r.Name)
 	newcomer := now.Sub(m.joinedAt) < catchUpWait && stored.Arrived < m.seatedAt && len(g.members) > 2
-	alone := (newcomer || a.singly < 2 && len(g.members) > 2 && m.usualLoss >= leastLoss) && m.addr.IsValid()
+	if a.singly >= 2 && !newcomer {
+		g.sharedLossAt = now
+	}
+	lonely := m.usualLoss >= ownLoss && now.Sub(g.sharedLossAt) > sharedLossTime && len(g.members) > 2
+	alone := (newcomer || lonely) && m.addr.IsValid()
 	switch {
 	case alone && g.singles.take(now, min(singleShare*packets, float64(s.spare(nil))/8/wire.MaxDatagram), 1):
 		a.singly, a.until = a.singly+1, g.requestsEnd(now)
