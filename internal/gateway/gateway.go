@@ -24,7 +24,7 @@ const (
 	requestTimeout = 10 * time.Second
 	// sourceTimeout is how long a request waits for a channel to produce something.
 	sourceTimeout = 30 * time.Second
-	// writeTimeout is how long a client may take over one response, or one segment of a stream.
+	// writeTimeout is how long a client may take over one write.
 	writeTimeout = 2 * time.Minute
 	idleTimeout  = 30 * time.Second
 )

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/gateway/steer"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/segment"
 )
@@ -41,11 +42,17 @@ func serveSegment(w http.ResponseWriter, r request, store *segment.Store) error 
 	if numberErr != nil || trackErr != nil || err != nil {
 		return fail(http.StatusNotFound, "%v", segment.ErrNoSegment)
 	}
+	deliver := func(contentType string, body []byte) error {
+		describe(w, contentType, body)
+		// A client that hangs up is no failure of ours.
+		_ = steer.Deliver(r.Context(), &response{w, steer.NewSocket(r.conn.Conn)}, body, s.Duration)
+		return nil
+	}
 	switch form {
 	case "ts":
-		return send(w, streamType, s.TS)
+		return deliver(streamType, s.TS)
 	case "frames":
-		return send(w, "application/octet-stream", s.Packed)
+		return deliver("application/octet-stream", s.Packed)
 	case "mp4":
 		fragment, err := s.MP4(r.URL.Query().Has("entry"))
 		if err != nil {
@@ -53,15 +60,19 @@ func serveSegment(w http.ResponseWriter, r request, store *segment.Store) error 
 		}
 		w.Header().Set("Rillcast-Init-Size", strconv.Itoa(fragment.InitSize))
 		w.Header().Set("Rillcast-Start", fmt.Sprintf("%.6f", fragment.Start.Duration().Seconds()))
-		return send(w, fragment.Type, fragment.Data)
+		return deliver(fragment.Type, fragment.Data)
 	}
 	return fail(http.StatusNotFound, "a segment ends in .ts, .mp4 or .frames")
 }
 
-// send writes a whole response. A client that hangs up is no failure of ours.
-func send(w http.ResponseWriter, contentType string, body []byte) error {
+func describe(w http.ResponseWriter, contentType string, body []byte) {
 	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+}
+
+// send writes a whole response.
+func send(w http.ResponseWriter, contentType string, body []byte) error {
+	describe(w, contentType, body)
 	_, _ = w.Write(body)
 	return nil
 }

@@ -11,15 +11,11 @@ import (
 // Socket reads a TCP connection's progress from the kernel.
 type Socket struct{ raw syscall.RawConn }
 
-// NewSocket also keeps the kernel from taking much more than it can send, so
-// that what is written next can still be chosen late.
+// NewSocket returns the Socket of a connection. If that is not TCP, it has nothing to tell.
 func NewSocket(conn net.Conn) Socket {
 	var s Socket
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		s.raw, _ = tcp.SyscallConn() // fails only for a nil connection
-		_ = s.raw.Control(func(fd uintptr) {
-			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, writeSize)
-		})
 	}
 	return s
 }
@@ -35,6 +31,7 @@ func (s Socket) Progress() (p Progress) {
 			return
 		}
 		p.Pending, _ = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ)
+		p.RTT = time.Duration(info.Min_rtt) * time.Microsecond
 		p.Unwanted = time.Duration(info.Rwnd_limited) * time.Microsecond
 	})
 	return p

@@ -8,8 +8,6 @@ package steer
 
 import (
 	"context"
-	"errors"
-	"io"
 	"log/slog"
 	"time"
 
@@ -22,27 +20,12 @@ import (
 
 const (
 	// delay is how far behind the edge a player starts, if the store reaches that far.
-	delay     = 6 * time.Second
-	writeSize = 16 << 10
+	delay = 6 * time.Second
+	// lastPackets end a transfer unacknowledged, since the peer may delay that.
+	lastPackets = 3000
 	// silence is how long a stream outlasts its source, or a player that takes nothing.
 	silence = 2 * time.Minute
 )
-
-var errStuck = errors.New("the player has stopped reading")
-
-// Peer is the connection to a player.
-type Peer interface {
-	io.Writer
-	Progress() Progress
-}
-
-// Progress is how far a connection has got.
-type Progress struct {
-	// Pending counts the bytes written and not yet acknowledged.
-	Pending int
-	// Unwanted is the total time for which the peer's receive window has held the sender back.
-	Unwanted time.Duration
-}
 
 // stream is one player's.
 type stream struct {
@@ -110,9 +93,9 @@ func (s *stream) sendNext(ctx context.Context, x segment.Index) error {
 		return transfer{rung, seg.Duration, began, s.now(), s.peer.Progress().Unwanted - before.Unwanted}
 	}
 	patience := s.player.Patience(began, seg.Duration)
-	size, err := s.write(seg, func() bool { return s.now() > patience && !s.reader.sated(soFar()) })
+	size, err := s.write(ctx, seg, func() bool { return s.now() > patience && !s.reader.sated(soFar()) })
 	if err == nil {
-		err = s.drain(ctx)
+		err = drain(ctx, s.peer, lastPackets)
 	}
 	if err != nil {
 		return err
@@ -128,8 +111,9 @@ func (s *stream) sendNext(ctx context.Context, x segment.Index) error {
 
 // write sends a segment, and returns how many bytes that took. Once late says
 // that the player would run dry, it leaves out the pictures and keeps the sound.
-func (s *stream) write(seg *segment.Segment, late func() bool) (size int, _ error) {
+func (s *stream) write(ctx context.Context, seg *segment.Segment, late func() bool) (size int, _ error) {
 	cut := false
+	window := windowFor(s.peer, len(seg.TS), seg.Duration)
 	for i, f := range seg.Frames {
 		if (!cut || f.Track == media.Base) && s.splice.Admit(f) {
 			s.buffer = s.muxer.Append(s.buffer, f)
@@ -141,25 +125,10 @@ func (s *stream) write(seg *segment.Segment, late func() bool) (size int, _ erro
 			return size, err
 		}
 		size, s.buffer = size+len(s.buffer), s.buffer[:0]
+		if err := drain(ctx, s.peer, window); err != nil {
+			return size, err
+		}
 		cut = cut || late()
 	}
 	return size, nil
-}
-
-// drain waits until the peer has acknowledged all but the last packet or two,
-// whose acknowledgement it may delay.
-func (s *stream) drain(ctx context.Context) error {
-	const lastPackets = 3000
-	for began := time.Now(); s.peer.Progress().Pending > lastPackets; {
-		waited := time.Since(began)
-		if waited > silence {
-			return errStuck
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(min(time.Millisecond+waited/4, 100*time.Millisecond)):
-		}
-	}
-	return nil
 }

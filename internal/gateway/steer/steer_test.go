@@ -23,12 +23,10 @@ type picture struct {
 	size int
 }
 
-// path is a Peer in virtual time: a socket buffer, a link and a player.
+// path is a Peer in virtual time: a socket buffer without limit, a link and a player.
 type path struct {
 	start time.Time
 	rate  func(at time.Duration) unit.Rate
-	// swallows is the size of the sender's socket buffer.
-	swallows int
 	// holds, if positive, is how far ahead of its playhead the player reads.
 	// Its window then stays closed until it has played lump of that.
 	holds, lump time.Duration
@@ -37,9 +35,11 @@ type path struct {
 	// proxy, if positive, is the receive buffer of a near peer that passes the stream on to the link.
 	proxy int
 
-	inFlight               []picture     // the writes, by when they are acknowledged
-	free                   time.Duration // when the link has carried them all
-	unwanted, acknowledged time.Duration
+	inFlight     []picture          // the writes, by when they are acknowledged
+	free         time.Duration      // when the link has carried them all
+	acknowledged time.Duration      // the last write, by a proxy
+	closed       [][2]time.Duration // the spans in which the window is closed
+	unwanted     time.Duration      // those that are over
 
 	pictures       []picture
 	heard          int           // frames of sound
@@ -47,12 +47,9 @@ type path struct {
 }
 
 func (p *path) Write(b []byte) (int, error) {
-	for p.Progress().Pending > p.swallows {
-		time.Sleep(time.Millisecond)
-	}
 	p.free = max(p.free, time.Since(p.start))
 	if wanted := p.until - p.holds; p.holds > 0 && wanted > p.free {
-		p.unwanted, p.free = p.unwanted+wanted+p.lump-p.free, wanted+p.lump
+		p.closed, p.free = append(p.closed, [2]time.Duration{p.free, wanted + p.lump}), wanted+p.lump
 	}
 	if p.free > 10*time.Second {
 		p.until, p.pause = p.until+p.pause, 0
@@ -62,7 +59,7 @@ func (p *path) Write(b []byte) (int, error) {
 	if p.proxy > 0 {
 		earliest := max(p.acknowledged, time.Since(p.start))
 		acknowledged = max(earliest, p.free-p.rate(p.free).TimeFor(p.proxy))
-		p.unwanted, p.acknowledged = p.unwanted+acknowledged-earliest, acknowledged
+		p.closed, p.acknowledged = append(p.closed, [2]time.Duration{earliest, acknowledged}), acknowledged
 	}
 	p.inFlight = append(p.inFlight, picture{acknowledged, len(b)})
 	for packet := range slices.Chunk(b, mpegts.PacketSize) {
@@ -83,7 +80,14 @@ func (p *path) Write(b []byte) (int, error) {
 
 func (p *path) Progress() Progress {
 	p.inFlight = slices.DeleteFunc(p.inFlight, func(w picture) bool { return w.at <= time.Since(p.start) })
+	now := time.Since(p.start)
+	for ; len(p.closed) > 0 && p.closed[0][1] <= now; p.closed = p.closed[1:] {
+		p.unwanted += p.closed[0][1] - p.closed[0][0]
+	}
 	progress := Progress{Unwanted: p.unwanted}
+	if len(p.closed) > 0 {
+		progress.Unwanted += max(0, now-p.closed[0][0])
+	}
 	for _, w := range p.inFlight {
 		progress.Pending += w.size
 	}
@@ -135,7 +139,7 @@ func dip(rate unit.Rate) func(time.Duration) unit.Rate {
 
 func TestStepsDownWithoutAStallAndUpAgain(t *testing.T) {
 	for rate, fits := range map[unit.Rate]int{2400 * unit.Kbps: 2, 1200 * unit.Kbps: 1, 600 * unit.Kbps: 0} {
-		p := &path{rate: dip(rate), swallows: 2 * writeSize}
+		p := &path{rate: dip(rate)}
 		p.play(t, unit.Unlimited, 50*time.Second)
 		p.wantRungs(t, 8, 15, 3, 3)
 		p.wantRungs(t, 20, 35, 0, fits)
@@ -148,14 +152,14 @@ func TestStepsDownWithoutAStallAndUpAgain(t *testing.T) {
 }
 
 func TestIsNotFooledByTheSocketBuffer(t *testing.T) {
-	p := &path{rate: func(time.Duration) unit.Rate { return 1200 * unit.Kbps }, swallows: 64 << 20}
+	p := &path{rate: func(time.Duration) unit.Rate { return 1200 * unit.Kbps }}
 	p.play(t, unit.Unlimited, 20*time.Second)
 	p.wantRungs(t, 10, 20, 1, 1)
 }
 
 func TestAPlayerThatReadsAsItPlaysGetsTheTop(t *testing.T) {
 	for _, p := range []*path{{holds: time.Second}, {holds: 3 * time.Second, lump: 2800 * time.Millisecond}} {
-		p.rate, p.swallows = dip(100*unit.Mbps), 2*writeSize
+		p.rate = dip(100 * unit.Mbps)
 		p.play(t, unit.Unlimited, 30*time.Second)
 		p.wantRungs(t, 10, 30, 3, 3)
 		if lost := p.heard - len(p.pictures); p.stalled > 0 || lost > 0 {
@@ -165,13 +169,13 @@ func TestAPlayerThatReadsAsItPlaysGetsTheTop(t *testing.T) {
 }
 
 func TestSuchAPlayerRecoversFromAShortPause(t *testing.T) {
-	p := &path{rate: dip(100 * unit.Mbps), swallows: 2 * writeSize, holds: 2 * time.Second, lump: 1500 * time.Millisecond, pause: 7 * time.Second}
+	p := &path{rate: dip(100 * unit.Mbps), holds: 2 * time.Second, lump: 1500 * time.Millisecond, pause: 7 * time.Second}
 	p.play(t, unit.Unlimited, 40*time.Second)
 	p.wantRungs(t, 30, 40, 3, 3)
 }
 
 func TestASlowReaderIsSeldomTriedOnMore(t *testing.T) {
-	p := &path{rate: dip(1200 * unit.Kbps), swallows: 2 * writeSize, proxy: 100 << 10}
+	p := &path{rate: dip(1200 * unit.Kbps), proxy: 100 << 10}
 	p.play(t, unit.Unlimited, 65*time.Second)
 	p.wantRungs(t, 21, 35, 0, 2)
 	p.wantRungs(t, 60, 65, 3, 3)
@@ -181,7 +185,7 @@ func TestASlowReaderIsSeldomTriedOnMore(t *testing.T) {
 }
 
 func TestAPausedPlayerResumesLive(t *testing.T) {
-	p := &path{swallows: 2 * writeSize, rate: func(at time.Duration) unit.Rate {
+	p := &path{rate: func(at time.Duration) unit.Rate {
 		if at >= 10*time.Second && at < 11*time.Second {
 			return 2 * unit.Kbps // one write then takes over a minute
 		}
