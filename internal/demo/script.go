@@ -20,6 +20,8 @@ const (
 	patience = 25 * time.Second
 	// beat is time to see the result of one scene before the next.
 	beat = 3 * time.Second
+	// rest is about how long a server leaves a group alone after a move.
+	rest = 25 * time.Second
 )
 
 // everySender is the viewer's own link, as driver.Impair names it.
@@ -33,7 +35,8 @@ func (c *campus) perform(ctx context.Context) {
 	pause(ctx, beat)
 	c.congestThePath(ctx)
 	if ctx.Err() == nil && c.dormServer().name != c.servers[0].name {
-		pause(ctx, beat)
+		c.narrator.scene(ctx, "That path recovers. A group that has just moved must rest before it is tested again, so the next scene comes in %v.", rest)
+		pause(ctx, rest)
 		c.congestThePath(ctx) // which brings them home
 	}
 }
