@@ -26,7 +26,7 @@ func (t *Train) Add(now unit.Instant, place, size int) {
 
 // Capacity returns the rate, or zero if too little arrived to tell. The median
 // ignores a host's hiccup, and spans of two
-// gaps a shaper that lets packets out in pairs.
+// gaps a shaper that lets packets out in pairs. The mean ignores jitter.
 func (t *Train) Capacity() unit.Rate {
 	var spans []time.Duration
 	for i := 2; i < TrainLength; i++ {
@@ -38,5 +38,9 @@ func (t *Train) Capacity() unit.Rate {
 		return 0
 	}
 	slices.Sort(spans)
-	return unit.RateOf(2*t.size, spans[len(spans)/2]).OrUnlimited()
+	typical := spans[len(spans)/2]
+	if first, last := t.arrived[1], t.arrived[TrainLength-1]; first != 0 && last != 0 {
+		typical = min(typical, 2*last.Sub(first)/(TrainLength-2))
+	}
+	return unit.RateOf(2*t.size, typical).OrUnlimited()
 }

@@ -102,8 +102,10 @@ func (s *Server) guardUplink(now unit.Instant) {
 				Text: fmt.Sprintf("group %d shares a bottleneck with group %d, whose queue grew by %v", g.id, victim.id, (d.standing - d.usual).Round(time.Millisecond)),
 			})
 			for _, m := range g.members {
-				m.lower(now, lower*probeMargin)
+				m.ceiling = min(m.ceiling, lower*probeMargin)
+				m.probing.fail(now, firstProbeWait, longestProbeWait)
 			}
+			g.probe.crowded = true
 			g.review(now)
 			g.ch.decideSoon(now)
 			d.accusing.fail(now, firstAccusal, longestBan)

@@ -95,6 +95,18 @@ func (c *candidacy) strain(now unit.Instant, m *member, proof *signaling.Proof) 
 	c.advance(now)
 }
 
+// fitIn allows for a test that was strained beside a faster group. The two may
+// share the uplink, and then the way up is to join that group, not to crowd it.
+func (c *candidacy) fitIn() {
+	g := c.group
+	faster := func(other *group) bool { return other != g && other.regroupable() && other.level > g.limit }
+	if g.probe.crowded = c.strained && slices.ContainsFunc(c.ch.groups, faster); g.probe.crowded {
+		for _, m := range g.members {
+			m.ceiling = min(m.ceiling, c.request.Rate*probeMargin)
+		}
+	}
+}
+
 // conclude keeps the test group or ends it, once the handshake is over.
 func (c *candidacy) conclude(now unit.Instant) {
 	s, g := c.ch.s, c.group
@@ -110,6 +122,7 @@ func (c *candidacy) conclude(now unit.Instant) {
 		for _, m := range g.members {
 			m.assignedAt = now
 		}
+		c.fitIn()
 		g.review(now)
 		c.ch.scout.Record(now, g.id, c.peer.Name, 1) // it is not sent straight back
 		g.event(now, status.Event{

@@ -47,7 +47,9 @@ type credit struct {
 	complaining  bool
 	excusedUntil unit.Instant
 
-	verdict           verdict
+	verdict verdict
+	// outdid says that it passed the last burst, and others did not.
+	outdid            bool
 	probing, trialing backoff
 }
 
@@ -127,7 +129,7 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		// unless they are too rare to be what limits anybody.
 		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal && r.Rate < 4*goal {
 			m.withLikes(func(like *member) {
-				if like.needs(now, goal) {
+				if like.needs(goal) {
 					like.raise(now, goal)
 				}
 			})

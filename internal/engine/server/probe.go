@@ -3,6 +3,7 @@ package server
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/status"
@@ -83,14 +84,14 @@ func (g *group) nextGoal() unit.Rate {
 }
 
 // needs reports whether a proof of goal would be of use to the member.
-func (m *member) needs(now unit.Instant, goal unit.Rate) bool {
+func (m *member) needs(goal unit.Rate) bool {
 	rungs := m.group.rungs()
-	return m.settled && now >= m.bannedUntil && rungs.Fit(min(m.want, m.queueCap, goal)) > rungs.Fit(m.ceiling)
+	return m.settled && rungs.Fit(min(m.want, m.queueCap, goal)) > rungs.Fit(m.ceiling)
 }
 
 // mayEarn adds that its TCP-friendly rate leaves room for goal.
 func (m *member) mayEarn(now unit.Instant, goal unit.Rate) bool {
-	return m.needs(now, goal) && !m.report.Settling && now >= m.backedUpUntil && m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
+	return m.needs(goal) && now >= m.bannedUntil && !m.report.Settling && now >= m.backedUpUntil && m.report.Steady.OrUnlimited() > steadyMargin*goal/probeMargin
 }
 
 func (g *group) advanceProbe(now unit.Instant) {
@@ -117,7 +118,7 @@ func (g *group) beginProbe(now unit.Instant) {
 	if g.probe.beside {
 		rate += g.level
 	}
-	if g.probe.crowded && g.beginTrial(now) {
+	if g.probe.crowded && (g.beginTrial(now) || g.awaitsTrain(now)) {
 		return
 	}
 	if !g.relay && rate-g.level > g.ch.s.spare(nil) {
@@ -129,12 +130,16 @@ func (g *group) beginProbe(now unit.Instant) {
 		verdictAt: now.Add(burstTime + 2*g.sender.MaxRTT() + 4*tick),
 	}
 	for _, m := range g.members {
-		if m.verdict = unjudged; m.needs(now, goal) {
+		if m.verdict = unjudged; m.needs(goal) {
 			m.verdict = awaited
 			g.probe.awaiting++
 		}
 	}
 	g.nudge(now)
+}
+
+func (g *group) awaitsTrain(now unit.Instant) bool {
+	return slices.ContainsFunc(g.members, func(m *member) bool { return m.trainAt > m.sizedAt && now.Sub(m.trainAt) < trainWait })
 }
 
 // beginTrial lets members hear the next faster group, if there is one and their
@@ -150,7 +155,7 @@ func (g *group) beginTrial(now unit.Instant) bool {
 	if faster != nil && g.regroupable() && g.ch.adaptive() {
 		p.goal = faster.level * probeMargin
 		for _, m := range g.members {
-			eligible := now >= m.trialing.at && m.want >= faster.level && m.needs(now, p.goal) && !m.troubled(now) && m.fits(now, p.goal)
+			eligible := now >= m.trialing.at && m.want >= faster.level && m.needs(p.goal) && now >= m.bannedUntil && !m.troubled(now) && m.fits(now, p.goal)
 			if m.verdict = unjudged; eligible {
 				trial := m.assignment(faster)
 				trial.Trial, m.verdict = true, awaited
@@ -214,16 +219,17 @@ func (g *group) concludeProbe(now unit.Instant) {
 			continue
 		}
 		tried++
-		// Part of a group going up means two streams on any link that the parts
-		// share. A member that has relapsed must show room for both. And where the
-		// strain was on the uplink, those who did not feel it were only lucky.
-		doubted := !all && m.relapses > 0 && now.Sub(m.relapsedAt) < forgiveTime && p.rate == p.goal
-		if m.verdict == passed && !doubted && (all || !p.shared) {
+		if all || m.outdoes(now, &p) {
 			m.raise(now, p.goal)
+			m.outdid = false
 			raised++
 			continue
 		}
-		g.probe.beside = g.probe.beside || m.verdict == passed && doubted
+		if m.outdid = m.verdict == passed && !p.shared && now >= m.bannedUntil; m.outdid {
+			g.probe.beside = g.probe.beside || m.doubted(now)
+			m.probing.at = now
+			continue
+		}
 		m.probing.fail(now, firstProbeWait, longestProbeWait)
 	}
 	if raised > 0 {
@@ -238,6 +244,19 @@ func (g *group) concludeProbe(now unit.Instant) {
 	} else if g.probe.crowded = p.shared; p.shared {
 		g.beginTrial(now)
 	}
+}
+
+// outdoes reports whether a member has earned a step that others of its group
+// have not. That means two streams on any link that they share, so it takes two
+// bursts in a row. And where the strain was on the uplink, those who did not feel
+// it were only lucky.
+func (m *member) outdoes(now unit.Instant, p *probe) bool {
+	return m.verdict == passed && m.outdid && !p.shared && (!m.doubted(now) || p.rate > p.goal)
+}
+
+// doubted is a member that has relapsed, and must show room for both streams.
+func (m *member) doubted(now unit.Instant) bool {
+	return m.relapses > 0 && now.Sub(m.relapsedAt) < forgiveTime
 }
 
 func (g *group) concludeTrial(now unit.Instant, p probe) {

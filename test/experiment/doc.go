@@ -1,0 +1,6 @@
+// Package experiment runs real servers and viewers on networks of namespaces.
+//
+// Its tests check that things happen. Its benchmarks run the same experiments
+// and longer ones, and report how soon and how well; docs/performance.md has
+// their commands.
+package experiment
