@@ -51,17 +51,19 @@ func (o *web) Run(s Stream) error {
 			ServeStream(w, r, s.NewReader())
 		}
 	})
-	go func() {
-		// Players come and go, so a reader of our own watches for the stream's end.
-		_ = copyStream(io.Discard, s)
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		_ = o.server.Shutdown(ctx) // Close sees to the stalled ones
-	}()
-	if err := o.server.Serve(o.listener); !errors.Is(err, http.ErrServerClosed) {
-		return err
+	ended := make(chan error, 2)
+	go func() { ended <- o.server.Serve(o.listener) }()
+	// Players come and go, so a reader of our own watches for the stream's end.
+	go func() { ended <- copyStream(io.Discard, s) }()
+	err := <-ended
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
 	}
-	return nil
+	// Let the players have their last frames. Close sees to the stalled ones.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = o.server.Shutdown(ctx)
+	return err
 }
 
 func (o *web) Close() error {
