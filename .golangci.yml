@@ -2,6 +2,7 @@ version: "2"
 
 run:
   timeout: 10m
+  allow-parallel-runners: true
 
 formatters:
   enable: [gofmt]
@@ -62,6 +63,7 @@ linters:
             - "!$test"
             - "**/{regroup,signaling,tfmcc}/**"
             - "**/internal/{abr,adjust,engine,fec,headroom,machine,stats,vnet,wire}/**"
+            - "**/internal/sim/{optimal,squarewave,world}/**"
           deny:
             - pkg: github.com/rillcast/rillcast
               desc: logic depends only on logic and formats
@@ -88,6 +90,7 @@ linters:
             - "!**/mediatest/**"
             - "**/{regroup,signaling,tfmcc}/**"
             - "**/internal/{abr,adjust,engine,fec,headroom,machine,stats,vnet,wire}/**"
+            - "**/internal/sim/{optimal,squarewave,world}/**"
             - "**/internal/{media,names,status,unit}/**"
           deny:
             - { pkg: crypto/rand, desc: take a source of randomness from the caller }
@@ -136,6 +139,6 @@ linters:
     paths: [node_modules]
     rules:
       - linters: [forbidigo]
-        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|engine|fec|headroom|machine|media|names|stats|status|unit|vnet|wire))/
+        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|engine|fec|headroom|machine|media|names|sim/(optimal|squarewave|world)|stats|status|unit|vnet|wire))/
       - linters: [forbidigo, bodyclose]
         path: _test\.go$|/mediatest/
