@@ -16,12 +16,16 @@ import (
 // enough to see most queues empty.
 const baselineSpan = time.Minute
 
+// clockStep is more than a queue grows from one packet to the next.
+const clockStep = 3 * time.Second
+
 // Baseline turns one server's timestamps into queueing delays. The clocks need
 // not agree: the least difference lately seen counts as no queue.
 type Baseline struct {
 	started        bool
 	origin         tfmcc.Timestamp
 	least, earlier time.Duration
+	latest         time.Duration
 	rollAt         unit.Instant
 }
 
@@ -32,7 +36,11 @@ func (b *Baseline) Queueing(now unit.Instant, sent tfmcc.Timestamp) time.Duratio
 		b.started, b.origin, b.rollAt = true, transit, now.Add(baselineSpan)
 	}
 	delay := transit.Sub(b.origin)
-	if now >= b.rollAt {
+	if jump := delay - b.latest; jump > clockStep {
+		// If a host was only held up, the next packets bring these down again.
+		b.least, b.earlier = b.least+jump, b.earlier+jump
+	}
+	if b.latest = delay; now >= b.rollAt {
 		b.least, b.earlier, b.rollAt = delay, b.least, now.Add(baselineSpan)
 	}
 	b.least = min(b.least, delay)

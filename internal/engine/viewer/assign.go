@@ -129,7 +129,7 @@ func (v *Viewer) hangUp(now unit.Instant, f *feed) {
 	}
 	v.host.LeaveGroup(f.addr)
 	if v.playing != nil && f.heard {
-		v.playing.settle(now, leaveSettling+f.window.Standing)
+		v.playing.settle(now, leaveSettling+min(f.window.Standing, drainSettling))
 	}
 }
 

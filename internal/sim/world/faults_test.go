@@ -222,7 +222,7 @@ func (s *storm) reopen() {
 func (s *storm) laggards() (names []string) {
 	for _, at := range s.seats {
 		if p := &at.viewer.Played; p.Track != at.track || s.Now()-p.Last > time.Second {
-			names = append(names, fmt.Sprintf("%s had track %d of %d at %v (%v)", at.host.Name(), p.Track, at.track, p.Last, at.viewer.Engine.Err()))
+			names = append(names, fmt.Sprintf("%s had track %d of %d at %v, with %+v (%v)", at.host.Name(), p.Track, at.track, p.Last, at.viewer.Stats(), at.viewer.Engine.Err()))
 		}
 	}
 	return names
@@ -234,6 +234,11 @@ func TestFaultsLeaveValidOutputAndPass(t *testing.T) {
 		s.rage()
 		for calm, since := s.Now(), s.Now(); s.Now()-since < heldFor; s.Run(time.Second) {
 			if laggards := s.laggards(); laggards != nil && s.Now()-calm > recoveryTime {
+				for _, srv := range s.Servers {
+					for _, c := range srv.Status().Channels {
+						t.Logf("%s, %s: %+v", srv.Name(), c.Role, c.Groups)
+					}
+				}
 				t.Fatalf("%v after the last fault: %q\n%s", recoveryTime, laggards, s.Log())
 			} else if laggards != nil {
 				since = s.Now()
