@@ -36,7 +36,7 @@ func TestASwitchThatForgetsCostsNoFrame(t *testing.T) {
 	w := l.watch(viewer.Config{})
 	w.MembershipExpiry = 70 * second
 	l.Run(4 * time.Minute)
-	if text := w.told(viewer.Fallback); !strings.Contains(text, "querier") || len(l.EventsOf(status.Return)) < 3 || w.Played.LongestPause > 1200*time.Millisecond {
+	if text := w.told(viewer.Fallback); !strings.Contains(text, "querier") || len(l.EventsOf(status.Fallback)) > 0 || w.Played.LongestPause > 700*time.Millisecond {
 		t.Errorf("told %q, played %+v", text, w.Played)
 	}
 	l.flawless(w)

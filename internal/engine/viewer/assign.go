@@ -9,10 +9,11 @@ import (
 )
 
 const (
-	// A group sends at least ten datagrams a second. It is given up after
-	// silentTicks without one, or joinTicks if it has never been heard: a
-	// multicast tree can take two seconds to reach a new member.
-	silentTicks = 8
+	// A group sends at least ten datagrams a second. It is joined anew after
+	// rejoinTicks without one, and given up after silentTicks; or after joinTicks
+	// if it has never been heard, since a tree can take two seconds to grow.
+	rejoinTicks = 4
+	silentTicks = 10
 	joinTicks   = 24
 	// handoverTicks is the longest that two groups are heard at once.
 	handoverTicks = 100
@@ -136,7 +137,7 @@ func (v *Viewer) hangUp(now unit.Instant, f *feed) {
 // watchFeeds gives up on groups that bring nothing, or too much.
 func (v *Viewer) watchFeeds(now unit.Instant) {
 	if f := v.incoming; f != nil && v.playing != nil && f.heard {
-		if f.ticks > handoverTicks || v.playing.quiet > silentTicks/2 || v.playing.window.Overrun {
+		if f.ticks > handoverTicks || v.playing.quiet > rejoinTicks || v.playing.window.Overrun {
 			v.playout.CutOver()
 		}
 	}
@@ -145,9 +146,10 @@ func (v *Viewer) watchFeeds(now unit.Instant) {
 	for _, f := range [...]*feed{v.incoming, v.playing} {
 		switch {
 		case f == nil || !f.multicast() || f != f.session.assigned:
+		case f.heard && f.quiet == rejoinTicks && v.grace(now) == 0:
+			v.rejoin(f)
 		case f.heard && f.quiet > silentTicks+v.grace(now):
-			v.giveUpOn(now, f, "multicast has stopped arriving. If this recurs every few minutes, "+
-				"the network has no IGMP querier and its switches forget who listens")
+			v.giveUpOn(now, f, "multicast has stopped arriving")
 		case !f.heard && f.quiet > joinTicks+v.grace(now):
 			v.giveUpOn(now, f, "multicast does not arrive. Suspects: a firewall, the reverse-path filter (rp_filter), "+
 				"the wrong interface (--iface), a container's bridge network, Wi-Fi or a VPN; `rillcast doctor` can tell")
@@ -157,6 +159,22 @@ func (v *Viewer) watchFeeds(now unit.Instant) {
 	}
 	v.listenForBeacon(v.cfg.Transport == Auto && v.playing != nil && !v.playing.multicast() &&
 		(v.beacon.IsValid() || v.incoming == nil && v.playing.ticks > 10))
+}
+
+// rejoin reminds the switches of a group that they have stopped forwarding.
+func (v *Viewer) rejoin(f *feed) {
+	v.host.LeaveGroup(f.addr)
+	v.host.JoinGroup(f.addr)
+	f.rejoined = f.heard
+}
+
+// noteRejoined is called when a group is heard again after a rejoin.
+func (v *Viewer) noteRejoined(f *feed) {
+	f.rejoined = false
+	if v.rejoins++; v.rejoins == 2 {
+		v.notify(Fallback, "multicast keeps stopping until it is joined again. Either the network has no IGMP querier, "+
+			"so its switches forget who listens, or a switch cuts a group off at the first leave")
+	}
 }
 
 // grace is the further ticks of silence to allow a path that has been overrun:
@@ -174,8 +192,7 @@ func (v *Viewer) giveUpOn(now unit.Instant, f *feed, cause string) {
 	s := f.session
 	if v.cfg.Transport == Multicast {
 		v.notify(Fallback, "%s; joining again", cause)
-		v.host.LeaveGroup(f.addr)
-		v.host.JoinGroup(f.addr)
+		v.rejoin(f)
 		f.heard, f.quiet = false, -3*joinTicks
 		return
 	}

@@ -42,7 +42,7 @@ type feed struct {
 	crowd     int
 	protected bool
 
-	heard bool
+	heard, rejoined bool
 	// ticks counts from the assignment, and quiet from the latest datagram.
 	ticks, quiet int
 }
@@ -91,6 +91,9 @@ func (v *Viewer) receive(now unit.Instant, f *feed, e wire.Envelope, datagram []
 	}
 	s, size := f.session, len(datagram)+wire.IPOverhead
 	f.heard, f.quiet, s.quiet, s.hearsUDP = true, 0, 0, true
+	if f.rejoined {
+		v.noteRejoined(f)
+	}
 	if p.Level < f.level*3/4 {
 		f.settle(now, levelSettling)
 	}

@@ -40,6 +40,7 @@ type Viewer struct {
 	playing, incoming, trial *feed
 	move                     *move
 	lastTest                 signaling.Test
+	rejoins                  int
 	beacon                   netip.AddrPort
 	demand                   *signaling.Demand
 
