@@ -40,10 +40,11 @@ func (r *Result) Title() string {
 	if !r.Settings.Move {
 		policy += " without moves"
 	}
-	return fmt.Sprintf("%s: %s, %d s, policy %s, seed %d", r.Scenario, count(len(r.Viewers), "viewer"), r.Seconds, policy, r.Seed)
+	return fmt.Sprintf("%s: %s, %d s, policy %s, seed %d", r.Scenario, Count(len(r.Viewers), "viewer"), r.Seconds, policy, r.Seed)
 }
 
-func count(n int, noun string) string {
+// Count returns a number with its noun.
+func Count(n int, noun string) string {
 	if n == 1 {
 		return "1 " + noun
 	}
@@ -66,7 +67,7 @@ func (r *Result) writeTotals(b *strings.Builder) {
 	row("all", len(r.Viewers), r.Quality)
 	_ = table.Flush() // a Builder does not fail
 	fmt.Fprintf(b, "\nViewers got %.1f%% of the optimal %.0f kbit/s, with %s and %.0f kbit/s of uplink.\n",
-		100*r.Share, r.OptimalKbps, count(r.Regroupings, "regrouping"), r.UplinkKbps)
+		100*r.Share, r.OptimalKbps, Count(r.Regroupings, "regrouping"), r.UplinkKbps)
 	if r.TCPKbps > 0 {
 		fmt.Fprintf(b, "Each TCP flow got %.0f kbit/s.\n", r.TCPKbps)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rillcast/rillcast/internal/recording"
+	"github.com/rillcast/rillcast/internal/sim"
 	"github.com/rillcast/rillcast/internal/sim/scenario"
 	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/unit"
@@ -69,7 +70,7 @@ func Replay(c *recording.Channel, e Excerpt) (*scenario.Scenario, error) {
 	if len(sc.Viewers) == 0 || len(sc.Viewers) > scenario.MaxViewers {
 		return nil, fmt.Errorf("%d viewers watched %q in that part of the recording: choose one with 1 to %d", len(sc.Viewers), c.Name, scenario.MaxViewers)
 	}
-	sc.Description = fmt.Sprintf("Replayed %v of the %v recorded, from %v on, with %d viewers.", sc.Duration, span, e.Start, len(sc.Viewers))
+	sc.Description = fmt.Sprintf("Replayed %v of the %v recorded, from %v on, with %s.", sc.Duration, span, e.Start, sim.Count(len(sc.Viewers), "viewer"))
 	return sc, nil
 }
 
