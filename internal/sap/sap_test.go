@@ -132,8 +132,7 @@ func TestChangesAndWithdrawals(t *testing.T) {
 }
 
 func TestRepeatsKeepToTheIntervalAndTheBudget(t *testing.T) {
-	const period = 10 * time.Minute
-	for _, channels := range []int{1, 100} {
+	for channels, period := range map[int]time.Duration{1: 10 * time.Minute, 40: 40 * time.Second} {
 		w, offers := newWire(), make([]Offer, channels)
 		for i := range offers {
 			offers[i].Channel = lecture
