@@ -97,7 +97,7 @@ func (m *Meter) Roll(now unit.Instant) Window {
 	w := Window{Received: unit.RateOf(sum.bytes, span), Loss: sum.loss(), Standing: m.standing}
 	// A queue that is deep but steady is someone else's, and no reason to yield
 	// more than TFMCC would.
-	growing := oldest.packets > 0 && newest.least-oldest.least > span/12
+	growing := oldest.packets > 0 && newest.least-oldest.least > span/6
 	// Loss all the time tells a policer from a radio's short fade.
 	policed := lossy == windowSlots && w.Loss > heavyLoss
 	overflowing := sum.lost >= 8 && w.Loss > heavyLoss/3

@@ -86,9 +86,13 @@ func (m *member) noteFelt() {
 
 // guardUplink takes back a split or a step up that is costing a faster group its path.
 func (s *Server) guardUplink(now unit.Instant) {
+	harmful := harmfulQueue
+	if s.cfg.Uplink < unit.Unlimited {
+		harmful *= 2 // an uplink that is filled on purpose always has some queue
+	}
 	for _, victim := range s.groups {
 		d := victim.limiterDelay(now)
-		if d == nil || !victim.regroupable() || d.standing-d.usual < harmfulQueue || now < d.accusing.at {
+		if d == nil || !victim.regroupable() || d.standing-d.usual < harmful || now < d.accusing.at {
 			continue
 		}
 		for _, g := range s.groups {

@@ -17,6 +17,8 @@ const (
 	firstBan, relapseBan, longestBan = 3 * time.Second, 5 * time.Second, 10 * time.Minute
 	// A member is given up to longestDrain for a queue of backedUpQueue to empty.
 	backedUpQueue, longestDrain = 250 * time.Millisecond, 8 * time.Second
+	// clearShortfall is less than half a second of a stream carries by chance.
+	clearShortfall = 0.85
 	// likeness is how far the rates of viewers on one path differ, reporting at different times.
 	likeness = 1.35
 	// A TCP-friendly rate earns a rung at steadyMargin times its cost, and loses
@@ -117,7 +119,7 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		m.backUp(now.Add(4 * tick))
 	}
 	switch {
-	case r.Capacity > 0:
+	case r.Capacity > 0 && r.Capacity < clearShortfall*g.level:
 		m.complain(now, m.cautious(r.Capacity, len(g.members) > 1), false)
 	case r.Steady == 0 || r.Settling:
 	case r.Steady < steadyShortfall*g.level:
