@@ -121,7 +121,7 @@ func (g *group) resend(now unit.Instant, m *member, r resend) bool {
 	case alone && g.singles.take(now, min(singleShare*packets, float64(s.spare(nil))/8/wire.MaxDatagram), 1):
 		a.singly, a.until = a.singly+1, g.requestsEnd(now)
 		b := wire.AppendRepair(m.udp.Begin(s.out), uint32(g.flow))
-		g.transmit(m.addr, m.udp.Close(wire.AppendChunk(b, r.Frame, r.Prev, s.stride, r.part)))
+		g.transmit(now, m.addr, m.udp.Close(wire.AppendChunk(b, r.Frame, r.Prev, s.stride, r.part)))
 		s.counters.RepairPackets++
 	case !newcomer && len(g.queue) < maxQueuedRepairs && g.resends.take(now, groupRepairShare*packets, repairBurst):
 		a.shared, a.until = true, unit.Never

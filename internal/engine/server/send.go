@@ -60,9 +60,25 @@ func (g *group) nudge(now unit.Instant) {
 	if !g.running() {
 		return
 	}
-	if due := max(now, g.startAt, g.onGrid(g.pacer.Next())); due < g.sendAt {
+	if due := max(now, g.startAt, g.onGrid(g.due())); due < g.sendAt {
 		g.sendAt = due
 		g.ch.s.wakeBy(due)
+	}
+}
+
+// due returns when both the group's pace and the uplink allow another datagram.
+func (g *group) due() unit.Instant {
+	if g.relay {
+		return g.pacer.Next()
+	}
+	return max(g.pacer.Next(), g.ch.s.uplink.Next())
+}
+
+// charge counts a datagram to a viewer against the uplink. What goes unpaced,
+// such as a train, thus holds the groups back, and no queue overflows for it.
+func (s *Server) charge(now unit.Instant, b []byte) {
+	if s.cfg.Uplink < unit.Unlimited {
+		s.uplink.Sent(now, len(b)+wire.IPOverhead, s.cfg.Uplink)
 	}
 }
 
@@ -78,7 +94,7 @@ func (g *group) onGrid(t unit.Instant) unit.Instant {
 func (g *group) send(now unit.Instant) {
 	g.terms.Adjuster, g.terms.Budget = g.currentAdjuster(now), g.budget()
 	idle := false
-	for n := 0; n < maxBurst && !idle && now >= g.pacer.Next(); n++ {
+	for n := 0; n < maxBurst && !idle && now >= g.due(); n++ {
 		idle = !g.sendNext(now)
 	}
 	if idle {
@@ -87,9 +103,9 @@ func (g *group) send(now unit.Instant) {
 	if now.Sub(g.sentAt) >= heartbeat {
 		g.sendPadding(now, 0)
 	}
-	g.sendAt = min(g.sentAt.Add(heartbeat), max(g.parityDue(), g.pacer.Next(), now+1))
+	g.sendAt = min(g.sentAt.Add(heartbeat), max(g.parityDue(), g.due(), now+1))
 	if !idle {
-		g.sendAt = min(g.sendAt, max(g.pacer.Next(), now+1))
+		g.sendAt = min(g.sendAt, max(g.due(), now+1))
 	}
 	g.sendAt = g.onGrid(g.sendAt)
 }
@@ -162,14 +178,16 @@ func (g *group) finishDatagram(now unit.Instant, b []byte) {
 		to = g.owner.addr
 	}
 	b = g.seal.Close(b)
-	g.transmit(to, b)
+	g.transmit(now, to, b)
 	g.pacer.Sent(now, len(b)+wire.IPOverhead, g.pace(now))
 	g.sentAt = now
 }
 
-func (g *group) transmit(to netip.AddrPort, b []byte) {
+func (g *group) transmit(now unit.Instant, to netip.AddrPort, b []byte) {
 	s := g.ch.s
-	s.host.SendDatagram(to, b)
+	if s.host.SendDatagram(to, b); !g.relay {
+		s.charge(now, b)
+	}
 
 	size := len(b) + wire.IPOverhead
 	g.meter.bytes += size

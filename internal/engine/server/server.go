@@ -20,6 +20,7 @@ import (
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/signaling"
+	"github.com/rillcast/rillcast/tfmcc"
 )
 
 const (
@@ -54,6 +55,7 @@ type Server struct {
 
 	addresses   addresses
 	beacon      beacon
+	uplink      tfmcc.Pacer
 	trains      bucket
 	memberships map[netip.AddrPort]int
 	draining    bool

@@ -68,13 +68,15 @@ func (m *member) fits(now unit.Instant, rate unit.Rate) bool {
 
 func (m *member) sendTrain(now unit.Instant) bool {
 	s := m.ch.s
-	if !m.addr.IsValid() || !s.trains.take(now, trainRate, trainBurst) {
+	if !m.addr.IsValid() || s.uplink.Next().Sub(now) > tick/2 || !s.trains.take(now, trainRate, trainBurst) {
 		return false
 	}
 	m.trainAt = now
 	for place := range path.TrainLength {
 		b := append(m.udp.Begin(s.out), wire.PaddingContent, byte(place))
-		s.host.SendDatagram(m.addr, m.udp.Close(append(b, zeros[:s.stride]...)))
+		b = m.udp.Close(append(b, zeros[:s.stride]...))
+		s.host.SendDatagram(m.addr, b)
+		s.charge(now, b)
 	}
 	s.counters.PaddingPackets += path.TrainLength
 	return true

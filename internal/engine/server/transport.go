@@ -198,18 +198,21 @@ func (m *member) onUnheard(now unit.Instant, u *signaling.Unheard) {
 	if g == nil || g.flow != u.Group || !g.multicast() || g.testing || !m.addr.IsValid() {
 		return
 	}
-	cause := "multicast does not reach it"
+	if u.Drowning {
+		// Unicast would be one more stream on a path that has too many.
+		m.lower(now, max(g.level/2, min(g.level, g.lowest)))
+		m.unseat(now)
+		if m.serveByMulticast(now) {
+			return
+		}
+	} else if m.settled {
+		m.unseat(now) // it has left already
+	}
 	if m.settled && now.Sub(m.assignedAt) > time.Minute {
 		m.multicasting = backoff{} // it worked for long, as it does until a switch forgets
 	}
-	if m.multicasting.fail(now, silentRetry, longestRetry); u.Drowning {
-		cause = "it was sent far more than its path carries"
-		m.multicasting.fail(now, harmfulRetry, longestRetry)
-	}
-	if m.settled {
-		m.unseat(now) // it has left already
-	}
-	m.fallBack(now, cause, m.resumed(u.Resume))
+	m.multicasting.fail(now, silentRetry, longestRetry)
+	m.fallBack(now, "multicast does not reach it", m.resumed(u.Resume))
 }
 
 func (m *member) fallBack(now unit.Instant, cause string, f *feeder.Feeder) {
@@ -231,7 +234,7 @@ func (m *member) reconsiderTransport(now unit.Instant) {
 		return
 	}
 	r := &m.report
-	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling >= m.want || r.Loss < radioLoss || r.Settling {
+	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling >= m.want || r.Loss < radioLoss || r.Settling || r.Queue > tick {
 		m.lossyFor = max(m.lossyFor-2, 0)
 	}
 	if m.lossyFor > 6 && m.addr.IsValid() && m.mayTakeUnicast() && m.ch.s.spare(nil) > m.want {
