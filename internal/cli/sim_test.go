@@ -90,6 +90,6 @@ func TestTuneFromARecording(t *testing.T) {
 {"t":2,"channel":"news","report":{"viewer":1,"rate_kbps":490,"received_kbps":430,"rtt_ms":1}}
 {"t":12,"channel":"news","report":{"viewer":1,"rate_kbps":490,"received_kbps":430,"rtt_ms":1}}
 `})
-	simulate(t, "tune --from monday.jsonl --candidates 2 --seeds 1", exitDone, "Replayed 10s", "cannot predict", "4 of 4 runs", "[regroup]")
+	simulate(t, "tune --from monday.jsonl --candidates 2 --seeds 1", exitDone, "Replayed 10s", "cannot predict", "9 of 9 runs", "[regroup]")
 	simulate(t, "tune --from monday.jsonl --channel sport", exitFailed, "choose from news")
 }

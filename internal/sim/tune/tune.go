@@ -88,7 +88,11 @@ func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 		return nil, err
 	}
 	all = append(all, near...)
-	final, err := s.score(ctx, []regroup.Settings{s.Current, best(all).settings}, 1+s.Seeds)
+	winner, err := s.simplify(ctx, best(all))
+	if err != nil {
+		return nil, err
+	}
+	final, err := s.score(ctx, []regroup.Settings{s.Current, winner}, 1+s.Seeds)
 	if err != nil {
 		return nil, err
 	}
@@ -100,12 +104,49 @@ func (s *Search) Run(ctx context.Context) (*Outcome, error) {
 	return o, nil
 }
 
+// reverts each put one setting back.
+var reverts = []func(s *regroup.Settings, current regroup.Settings){
+	func(s *regroup.Settings, c regroup.Settings) { s.ReportInterval = c.ReportInterval },
+	func(s *regroup.Settings, c regroup.Settings) { s.ControlInterval = c.ControlInterval },
+	func(s *regroup.Settings, c regroup.Settings) { s.StabilityThreshold = c.StabilityThreshold },
+	func(s *regroup.Settings, c regroup.Settings) { s.SplitThreshold = c.SplitThreshold },
+	func(s *regroup.Settings, c regroup.Settings) { s.MergeThreshold = c.MergeThreshold },
+}
+
+// simplify takes back the changes that the winner does as well without. They
+// could only do harm where the real network differs from the scenario.
+func (s *Search) simplify(ctx context.Context, winner Candidate) (regroup.Settings, error) {
+	kept := winner.settings
+	for _, revert := range reverts {
+		plainer := kept
+		if revert(&plainer, s.Current); plainer == kept || !sensible(plainer) {
+			s.advance(s.Seeds)
+			continue
+		}
+		scored, err := s.score(ctx, []regroup.Settings{plainer}, 1)
+		if err != nil {
+			return kept, err
+		}
+		if !clearlyBetter(winner.Score, scored[0].Score) {
+			kept = plainer
+		}
+	}
+	return kept, nil
+}
+
+func (s *Search) advance(runs int) {
+	s.done += runs
+	s.Progress(s.done, (s.Candidates+len(reverts)+2)*s.Seeds)
+}
+
+// sensible refuses a merge threshold that would undo every split.
+func sensible(s regroup.Settings) bool { return s.MergeThreshold <= s.SplitThreshold }
+
 // propose draws settings that are new and sensible.
 func propose(tried map[regroup.Settings]bool, count int, draw func() regroup.Settings) []regroup.Settings {
 	var drawn []regroup.Settings
 	for tries := 0; len(drawn) < count && tries < 1000*count; tries++ {
-		// A merge threshold above the split threshold would undo every split.
-		if s := draw(); !tried[s] && s.MergeThreshold <= s.SplitThreshold {
+		if s := draw(); !tried[s] && sensible(s) {
 			tried[s], drawn = true, append(drawn, s)
 		}
 	}
@@ -135,7 +176,7 @@ func (s *Search) score(ctx context.Context, settings []regroup.Settings, firstSe
 			trials = append(trials, sim.Trial{Scenario: s.Scenario, Settings: one, Seed: uint64(firstSeed + i)})
 		}
 	}
-	results, err := sim.RunAll(ctx, trials, func() { s.done++; s.Progress(s.done, (s.Candidates+2)*s.Seeds) })
+	results, err := sim.RunAll(ctx, trials, func() { s.advance(1) })
 	if err != nil {
 		return nil, err
 	}

@@ -43,7 +43,7 @@ func search(t *testing.T, current regroup.Settings) *Outcome {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if last != [2]int{8, 8} {
+	if last != [2]int{13, 13} {
 		t.Errorf("progress ended at %v", last)
 	}
 	return o
@@ -57,10 +57,13 @@ func TestSearchMendsAThresholdThatNeverSplits(t *testing.T) {
 	if !o.Improved || o.Winner.MeanKbps < 1.5*o.Current.MeanKbps {
 		t.Fatalf("no improvement:\n%s", o)
 	}
+	if deaf.SplitThreshold = o.Winner.settings.SplitThreshold; o.Winner.settings != deaf {
+		t.Errorf("more was changed than matters:\n%s", o)
+	}
 	if got := parse(t, mixed+o.Config).Regroup.Settings(""); got != o.Winner.settings {
 		t.Errorf("the snippet reads as %+v, not %+v", got, o.Winner.settings)
 	}
-	if again := search(t, deaf); again.String() != o.String() {
+	if again := search(t, o.Current.settings); again.String() != o.String() {
 		t.Errorf("a second search gave:\n%s\nand the first:\n%s", again, o)
 	}
 }
