@@ -105,8 +105,9 @@ func (v *Viewer) SetDemand(tracks []uint8) {
 		return
 	}
 	v.demand = &signaling.Demand{Tracks: tracks}
-	if v.home != nil {
-		v.host.Send(v.home.conn, v.demand)
+	// The former server is told too: it is home again if the handover fails.
+	for _, s := range v.sessions() {
+		v.host.Send(s.conn, v.demand)
 	}
 }
 
