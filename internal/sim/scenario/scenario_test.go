@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"errors"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -43,6 +44,32 @@ func TestBuiltinsLoad(t *testing.T) {
 	}
 	if _, err := Load("theses"); !errors.Is(err, ErrUnknown) || !strings.Contains(err.Error(), "lecture-hall") {
 		t.Errorf("an unknown name gave %v", err)
+	}
+}
+
+func TestVersion1IsStillRead(t *testing.T) {
+	s, err := Load("testdata/v1.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const ms = time.Millisecond
+	shape := Shape{Rate: 20e6, Delay: ms, Queue: 50, Loss: 0.01, Burst: 20 * ms, Jitter: 2 * ms, Reorder: 0.02, MulticastRate: 6e6, MulticastLoss: 0.03}
+	if s.Links[0].Shape != shape || s.Regroup.Settings("").ControlInterval != 5*time.Second || s.Source.Ladder[0] != 300e3 || s.Audience() != 3 {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestTheManualsScenariosLoad(t *testing.T) {
+	for _, page := range []string{"simulator.md", "tuning.md"} {
+		text, err := os.ReadFile("../../../docs/" + page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, example, _ := strings.Cut(string(text), "```toml")
+		example, _, _ = strings.Cut(example, "```")
+		if _, err := Parse(page, []byte(example)); err != nil {
+			t.Error(err)
+		}
 	}
 }
 
