@@ -67,7 +67,7 @@ func transportRates(store *segment.Store, x segment.Index, rendition segment.Ren
 	var bits, seconds float64
 	for number := x.First; number <= x.Last(); number++ {
 		if s, err := store.Segment(rendition.Track, number); err == nil {
-			size := 8 * float64(len(s.TS))
+			size := 8 * float64(s.TSSize())
 			bits, seconds, peak = bits+size, seconds+s.Duration.Seconds(), max(peak, size/s.Duration.Seconds())
 		}
 	}

@@ -21,7 +21,7 @@ import (
 	"github.com/rillcast/rillcast/internal/testenv/browser"
 )
 
-// recording is two minutes of a real channel.
+// recording is a stretch of a real channel.
 type recording struct {
 	description media.Description
 	frames      []*media.Frame
@@ -31,10 +31,10 @@ func (r *recording) Describe(d media.Description) { r.description = d }
 func (r *recording) Publish(f *media.Frame)       { r.frames = append(r.frames, f) }
 
 // record loops four-second files.
-func record(t *testing.T, paths ...string) *recording {
+func record(t *testing.T, seconds int, paths ...string) *recording {
 	var r recording
 	channel := ingest.New(ingest.Config{Epoch: 1, Inputs: len(paths)}, &r)
-	for range 30 {
+	for range seconds / 4 {
 		for input, path := range paths {
 			file, err := os.ReadFile(path)
 			if err != nil {
@@ -93,7 +93,7 @@ func (s *station) Tap(channel string, sink media.Sink) (func(), error) {
 func TestFFmpegPlaysBothStreams(t *testing.T) {
 	t.Parallel()
 	keys := newKeys(t)
-	root := serve(t, &station{recordings: map[string]*recording{"tv": record(t, mediatest.Ladder(t, 4, 300, 800)...)}}, Config{Keys: keys})
+	root := serve(t, &station{recordings: map[string]*recording{"tv": record(t, 40, mediatest.Ladder(t, 4, 300, 800)...)}}, Config{Keys: keys})
 	for _, file := range []string{"tv.ts", "tv.m3u8"} {
 		url := root + "/live/" + file + "?token=" + issue(t, keys, auth.Grant{})
 		var complaints strings.Builder
@@ -110,9 +110,9 @@ func TestWatchPage(t *testing.T) {
 	t.Parallel()
 	testenv.Chromium(t)
 	keys, channels := newKeys(t), &station{recordings: map[string]*recording{
-		awkward: record(t, mediatest.Ladder(t, 4, 300, 800)...),
-		"dolby": record(t, mediatest.File(t, mediatest.Spec{Sound: "ac3"})),
-		"dvb":   record(t, mediatest.File(t, mediatest.Spec{Codec: "mpeg2video", Sound: "mp2"})),
+		awkward: record(t, 240, mediatest.Ladder(t, 4, 150, 300)...),
+		"dolby": record(t, 40, mediatest.File(t, mediatest.Spec{Sound: "ac3"})),
+		"dvb":   record(t, 20, mediatest.File(t, mediatest.Spec{Codec: "mpeg2video", Sound: "mp2"})),
 	}}
 	page := browser.Open(t, serve(t, channels, Config{Keys: keys})+"/?token="+issue(t, keys, auth.Grant{}))
 	const video = `document.querySelector("video")`

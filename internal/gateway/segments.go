@@ -50,7 +50,7 @@ func serveSegment(w http.ResponseWriter, r request, store *segment.Store) error 
 	}
 	switch form {
 	case "ts":
-		return deliver(streamType, s.TS)
+		return deliver(streamType, store.TS(s))
 	case "frames":
 		return deliver("application/octet-stream", s.Packed)
 	case "mp4":

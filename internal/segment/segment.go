@@ -25,9 +25,8 @@ type Segment struct {
 	Frames []*media.Frame
 	// Packed is Frames in the form that Unpack reads.
 	Packed []byte
-	// TS is Frames as MPEG-TS, which runs on from the rendition's previous segment.
-	TS []byte
 
+	ts       []byte                       // see Store.TS
 	fragment func() (mp4.Fragment, error) // made on the first call
 }
 

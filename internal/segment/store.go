@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/media/mux"
 )
 
 // ErrNoSegment is the answer for a segment that is not in the window.
@@ -26,21 +25,17 @@ type slot struct {
 	tracks   [media.MaxTracks]*Segment
 }
 
-// packer makes the segments of one rendition.
-type packer struct {
-	splice Splice
-	muxer  *mux.Muxer
-}
-
 // Store is a media.Sink that keeps a channel's latest segments. It is safe for concurrent use.
 type Store struct {
 	window time.Duration
 	budget func() int // in bytes
 
+	transport transport
+
 	mu      sync.Mutex
 	epoch   media.Epoch
 	cutter  cutter
-	packers [media.MaxTracks]packer
+	splices [media.MaxTracks]Splice
 	index   Index // but for Millis and Breaks, which follow from slots
 	slots   []slot
 	grown   chan struct{} // closed and replaced with each new slot
@@ -87,9 +82,11 @@ func (s *Store) add(c cut) {
 	for i, r := range s.index.Renditions {
 		// A rendition that has fallen silent borrows from another, so that its players go on.
 		frames := nearest(s.index.Renditions, i, func(t media.Track) ([]*media.Frame, bool) { return c.tracks[t], c.tracks[t] != nil })
-		if segment := s.packers[r.Track].pack(frames, next.duration); segment != nil {
+		frames = slices.DeleteFunc(slices.Clone(frames), func(f *media.Frame) bool { return !s.splices[r.Track].Admit(f) })
+		if len(frames) > 0 && frames[0].Kind == media.Key {
+			segment := pack(frames, next.duration)
 			next.tracks[r.Track] = segment
-			next.size += 2*len(segment.Packed) + len(segment.TS) // twice, for its MP4
+			next.size += 2*len(segment.Packed) + segment.TSSize() // with room for its other forms
 		}
 	}
 	if next.size == 0 {
@@ -114,22 +111,6 @@ func nearest[T any](renditions []Rendition, i int, find func(media.Track) (T, bo
 		}
 	}
 	return found
-}
-
-func (p *packer) pack(frames []*media.Frame, duration time.Duration) *Segment {
-	frames = slices.DeleteFunc(slices.Clone(frames), func(f *media.Frame) bool { return !p.splice.Admit(f) })
-	if len(frames) == 0 || frames[0].Kind != media.Key {
-		return nil
-	}
-	if p.muxer == nil {
-		p.muxer = mux.New()
-	}
-	segment := pack(frames, duration)
-	segment.TS = make([]byte, 0, len(segment.Packed)*21/20+len(frames)*2*188)
-	for _, f := range segment.Frames {
-		segment.TS = p.muxer.Append(segment.TS, f)
-	}
-	return segment
 }
 
 func (s *Store) trim() {

@@ -113,7 +113,7 @@ func (s *stream) sendNext(ctx context.Context, x segment.Index) error {
 // that the player would run dry, it leaves out the pictures and keeps the sound.
 func (s *stream) write(ctx context.Context, seg *segment.Segment, late func() bool) (size int, _ error) {
 	cut := false
-	window := windowFor(s.peer, len(seg.TS), seg.Duration)
+	window := windowFor(s.peer, seg.TSSize(), seg.Duration)
 	for i, f := range seg.Frames {
 		if (!cut || f.Track == media.Base) && s.splice.Admit(f) {
 			s.buffer = s.muxer.Append(s.buffer, f)
