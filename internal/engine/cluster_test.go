@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"fmt"
 	"net/netip"
 	"testing"
 	"time"
@@ -220,4 +221,22 @@ func TestRelaysThatWantTheSameShareOneStream(t *testing.T) {
 		t.Errorf("the origin sends %v", rate)
 	}
 	l.flawless(all...)
+}
+
+func TestALargeCatalogueConvergesAfterALongPartition(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	peer := l.addServer("s2", server.Config{})
+	w := l.watch(viewer.Config{})
+	l.Partition(peer.Host)
+	l.origin.Do(func(now unit.Instant) {
+		for i := range 200 {
+			l.origin.Engine.AddSource(now, fmt.Sprintf("%060d", i), server.SourceOptions{})
+		}
+	})
+	l.Run(2 * time.Minute)
+	l.Partition()
+	l.within(5*second, "the peer knows them all", func() bool { return len(peer.Status().Channels) == 201 })
+	if l.flawless(w); len(l.Places(w.Viewer)) != 1 {
+		t.Errorf("the viewer is in %v", l.Places(w.Viewer))
+	}
 }

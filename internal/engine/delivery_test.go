@@ -11,6 +11,7 @@ import (
 	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/vnet"
 	"github.com/rillcast/rillcast/regroup"
 )
 
@@ -221,5 +222,24 @@ func TestASurgeOfContentIsNotThinnedOnAClearPath(t *testing.T) {
 	l.Run(10 * second)
 	if w.Played.PictureGaps > 0 || w.Played.LongestPause > second/2 {
 		t.Error(w)
+	}
+}
+
+func TestAnOscillatingPathChangesQualityEverLessOften(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	w := l.watch(viewer.Config{})
+	for i := range 100 {
+		l.Run(3 * second)
+		w.link.Down.Set(vnet.Shape{Rate: unit.Gbps, Loss: 0.35 * float64(i%2)})
+	}
+	switches := l.EventsOf(status.Switch)
+	for i := 1; i < len(switches); i++ {
+		before, e := switches[i-1], switches[i]
+		if before.RatesKbps[1] < before.RatesKbps[0] && e.At-before.At < 2500*time.Millisecond {
+			t.Errorf("a change at %v, after a step down at %v", e.At, before.At)
+		}
+	}
+	if len(switches) == 0 || len(switches) > 30 {
+		t.Errorf("%d changes of quality in 50 cycles", len(switches))
 	}
 }

@@ -38,6 +38,8 @@ type rig struct {
 	files []string
 	kbps  map[int]int
 	top   int
+	// stdin is given to servers.
+	stdin io.Reader
 }
 
 func newRig(tb testing.TB, lab *netlab.Lab, ladder ...int) *rig {
@@ -86,7 +88,9 @@ func (r *rig) serve(name string, args ...string) *server {
 		"serve", "--name", name, "--listen", h.Port(7470).String(), "--iface", "eth0",
 		"--state-dir", r.tb.TempDir(), "--key-file", r.keyFile,
 	}, args...)
-	s := &server{h.Start(r.binary, args...), r, h}
+	cmd := exec.Command(r.binary, args...)
+	cmd.Stdin = r.stdin
+	s := &server{h.StartCmd(cmd), r, h}
 	s.Await("7470", patience)
 	return s
 }

@@ -4,14 +4,19 @@ package experiment
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
 	"text/tabwriter"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/sim"
+	"github.com/rillcast/rillcast/internal/sim/scenario"
+	"github.com/rillcast/rillcast/internal/stats"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
 	"github.com/rillcast/rillcast/test/netlab"
 )
 
@@ -62,15 +67,19 @@ func TestACongestedGroupMoves(t *testing.T) {
 func BenchmarkThesis(b *testing.B) {
 	var table strings.Builder
 	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintln(w, "policy\tsplit, s\tmove, s\tc1, c2 on top, s\tc3, c4 on top, s\tc1\tc2\tc3\tc4\tshare of top\tmean TCP\tleast TCP\t")
+	fmt.Fprintln(w, "policy\tsplit, s\tmove, s\tc1, c2 on top, s\tc3, c4 on top, s\tc1\tc2\tc3\tc4\tmean\tmean TCP\tleast TCP\t")
 	for _, policy := range []string{"adaptive", "thesis", "off"} {
-		b.Run(policy, func(b *testing.B) { fmt.Fprintln(w, policy+"\t"+thesisRow(b, policy)) })
+		b.Run(policy, func(b *testing.B) {
+			row, shares := thesisRow(b, policy)
+			fmt.Fprintln(w, policy+"\t"+row)
+			fmt.Fprintln(w, "simulated\t\t\t\t\t"+simulatedRow(b, policy, shares))
+		})
 	}
 	_ = w.Flush() // it writes to memory
-	fmt.Print("\nTimes are from the onset of congestion; rates are kbit/s of output over its 70 s.\n", table.String(), "\n")
+	fmt.Print("\nTimes are from the onset of congestion. Over its 70 s, viewers' output is a share of the top rate, and TCP is in kbit/s.\n", table.String(), "\n")
 }
 
-func thesisRow(b *testing.B, policy string) string {
+func thesisRow(b *testing.B, policy string) (text string, shares []float64) {
 	start := time.Now()
 	r := newThesisRig(b, policy)
 	time.Sleep(time.Until(start.Add(calmTime)))
@@ -102,11 +111,48 @@ func thesisRow(b *testing.B, policy string) string {
 	}
 	row := []string{first(status.Split), first(status.Move), onTop(r.viewers[0], r.viewers[1]), onTop(r.viewers[2], r.viewers[3])}
 	var sum float64
+	top := r.viewers[3].kbps(onset.Add(-10*time.Second), onset)
 	for _, v := range r.viewers {
 		v.verdict()
-		row, sum = append(row, fmt.Sprintf("%.0f", v.kbps(onset, end))), sum+v.kbps(onset, end)
+		share := v.kbps(onset, end) / top
+		row, shares, sum = append(row, percent(share)), append(shares, share), sum+share
 	}
 	tcpKbps := func(bytes int64) string { return fmt.Sprint(unit.RateOf(int(bytes), end.Sub(onset)).Kbps()) }
-	share := fmt.Sprintf("%.1f%%", 100*sum/4/r.viewers[3].kbps(onset.Add(-10*time.Second), onset))
-	return strings.Join(append(row, share, tcpKbps((tcp[0]+tcp[1]+tcp[2]+tcp[3])/4), tcpKbps(slices.Min(tcp)), ""), "\t")
+	return strings.Join(append(row, percent(sum/4), tcpKbps((tcp[0]+tcp[1]+tcp[2]+tcp[3])/4), tcpKbps(slices.Min(tcp)), ""), "\t"), shares
 }
+
+// simulatedRow runs the same experiment in the simulator over a few seeds, and
+// fails if a viewer's mean is more than a fifth from the measured one.
+func simulatedRow(b *testing.B, policy string, measured []float64) string {
+	const seeds = 5
+	sc, err := scenario.Load("thesis-ladder")
+	if err != nil {
+		b.Fatal(err)
+	}
+	shares := make([]float64, len(measured))
+	for seed := range uint64(seeds) {
+		stage := sim.Trial{Scenario: sc, Settings: regroup.Defaults(regroup.Policy(policy)), Seed: seed + 1}.Stage()
+		played := func(until time.Duration) map[string]float64 {
+			stage.RunTo(until)
+			bytes := map[string]float64{}
+			for _, v := range stage.Viewers {
+				bytes[v.Name()] = float64(v.Played.Bytes)
+			}
+			return bytes
+		}
+		calm, onset, end := played(calmTime-10*time.Second), played(calmTime), played(calmTime+congestionTime)
+		for i := range shares {
+			name := fmt.Sprint("c", i+1)
+			shares[i] += (end[name] - onset[name]) / congestionTime.Seconds() / ((onset[name] - calm[name]) / 10) / seeds
+		}
+	}
+	var row string
+	for i, share := range shares {
+		if row += percent(share) + "\t"; math.Abs(share-measured[i]) > measured[i]/5 {
+			b.Errorf("c%d gets %s in the simulator, and %s on real sockets", i+1, percent(share), percent(measured[i]))
+		}
+	}
+	return row + percent(stats.Mean(shares)) + "\t\t\t"
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }

@@ -34,6 +34,7 @@ type arrival struct {
 type key struct {
 	at     time.Time
 	height int
+	pts    [5]byte
 }
 
 func (s *screen) Write(b []byte) (int, error) {
@@ -44,12 +45,13 @@ func (s *screen) Write(b []byte) (int, error) {
 	for ; s.scanned+188 <= len(s.ts); s.scanned += 188 {
 		packet := s.ts[s.scanned : s.scanned+188]
 		const startsUnit = 0x40
-		if packet[1]&startsUnit == 0 || !bytes.Contains(packet, []byte{0, 0, 1, 0xe0}) {
+		pes := bytes.Index(packet, []byte{0, 0, 1, 0xe0})
+		if packet[1]&startsUnit == 0 || pes < 0 {
 			continue
 		}
 		var sps h264.SPS
 		if at := bytes.Index(packet, []byte{0, 0, 1, 0x67}); at >= 0 && sps.Unmarshal(packet[at+3:]) == nil {
-			s.keys = append(s.keys, key{now, sps.Height()})
+			s.keys = append(s.keys, key{now, sps.Height(), [5]byte(packet[pes+9:])})
 		}
 	}
 	return len(b), nil

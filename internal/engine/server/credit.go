@@ -119,11 +119,12 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		m.backUp(now.Add(4 * tick))
 	}
 	switch {
+	case r.Capacity > 0 && now.Sub(m.loweredAt) < holdTime: // the last step has yet to tell
 	case r.Capacity > 0 && r.Capacity < clearShortfall*g.level:
 		m.complain(now, m.cautious(r.Capacity, len(g.members) > 1), false)
 	case r.Steady == 0 || r.Settling:
 	case r.Steady < steadyShortfall*g.level:
-		if now.Sub(m.loweredAt) > firstBan && m.ceiling >= g.level { // else the last step has yet to tell
+		if now.Sub(m.loweredAt) > firstBan && m.ceiling >= g.level {
 			m.complain(now, m.cautious(r.Steady*steadyMargin, r.Contested), true)
 		}
 	case r.Contested && now >= m.bannedUntil && now.Sub(m.seatedAt) > 2*firstBan:
@@ -184,7 +185,7 @@ func (m *member) lower(now unit.Instant, to unit.Rate) {
 		m.relapses, m.relapsedAt = m.relapses+1, now
 		ban = min(relapseBan<<min(m.relapses, 10), longestBan)
 	}
-	m.loweredAt, m.bannedUntil, m.probing = now, now.Add(ban), backoff{}
+	m.loweredAt, m.bannedUntil, m.probing = now, max(m.bannedUntil, now.Add(ban)), backoff{}
 	if g.relay && g.multicast() {
 		m.serveByUnicast(now, g.fork())
 	}
