@@ -62,7 +62,7 @@ linters:
           files:
             - "!$test"
             - "**/{regroup,signaling,tfmcc}/**"
-            - "**/internal/{abr,adjust,engine,fec,headroom,machine,stats,vnet,wire}/**"
+            - "**/internal/{abr,adjust,anep,engine,fec,headroom,machine,stats,tree,vnet,wire}/**"
             - "**/internal/sim/{optimal,squarewave,world}/**"
           deny:
             - pkg: github.com/rillcast/rillcast
@@ -77,6 +77,7 @@ linters:
             - github.com/rillcast/rillcast/internal/media
             - github.com/rillcast/rillcast/internal/names
             - github.com/rillcast/rillcast/internal/stats
+            - github.com/rillcast/rillcast/internal/tree
             - github.com/rillcast/rillcast/internal/status
             - github.com/rillcast/rillcast/internal/unit
             - github.com/rillcast/rillcast/internal/vnet
@@ -89,7 +90,7 @@ linters:
             - "!$test"
             - "!**/mediatest/**"
             - "**/{regroup,signaling,tfmcc}/**"
-            - "**/internal/{abr,adjust,engine,fec,headroom,machine,stats,vnet,wire}/**"
+            - "**/internal/{abr,adjust,anep,engine,fec,headroom,machine,stats,tree,vnet,wire}/**"
             - "**/internal/sim/{optimal,squarewave,world}/**"
             - "**/internal/{media,names,status,unit}/**"
           deny:
@@ -139,6 +140,6 @@ linters:
     paths: [node_modules]
     rules:
       - linters: [forbidigo]
-        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|engine|fec|headroom|machine|media|names|sim/(optimal|squarewave|world)|stats|status|unit|vnet|wire))/
+        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|anep|engine|fec|headroom|machine|media|names|sim/(optimal|squarewave|world)|stats|status|tree|unit|vnet|wire))/
       - linters: [forbidigo, bodyclose]
         path: _test\.go$|/mediatest/

@@ -16,6 +16,7 @@ import (
 	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/source"
 	"github.com/rillcast/rillcast/internal/tomlfile"
+	"github.com/rillcast/rillcast/internal/tree"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/regroup"
 )
@@ -89,7 +90,7 @@ func (c ClusterConfig) check() error {
 			return at("cluster.peers", err)
 		}
 	}
-	return at("cluster.site", names.Check(c.Site))
+	return cmp.Or(at("cluster.site", names.Check(c.Site)), at("cluster.fan_out", within(c.FanOut, tree.MinFanOut, 1000)))
 }
 
 func (c MulticastConfig) check() error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/socket"
+	"github.com/rillcast/rillcast/internal/tree"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/regroup"
 )
@@ -66,6 +67,8 @@ type ClusterConfig struct {
 	Site string `toml:"site"`
 	// Peers are the listen addresses of other servers. One is enough to find the rest.
 	Peers []string `toml:"peers"`
+	// FanOut is the most servers that one feeds, in the trees of this server's channels.
+	FanOut int `toml:"fan_out"`
 }
 
 // MulticastConfig says how video is sent.
@@ -140,7 +143,7 @@ func DefaultConfig() Config {
 			DrainTimeout: 5 * time.Second,
 			FFmpeg:       "ffmpeg",
 		},
-		Cluster: ClusterConfig{Site: "default"},
+		Cluster: ClusterConfig{Site: "default", FanOut: tree.DefaultFanOut},
 		Multicast: MulticastConfig{
 			Range:        netip.MustParsePrefix("239.192.0.0/14"),
 			TTL:          socket.DefaultTTL,

@@ -52,6 +52,7 @@ type Offer struct {
 	Live        bool        `msgpack:"live"`
 	Description Description `msgpack:"description"`
 	Listing     Listing     `msgpack:"listing"`
+	Module      Module      `msgpack:"module"`
 }
 
 // Listing is what a programme guide says of a channel. Every field may be zero.

@@ -50,6 +50,7 @@ var Flags = []Flag{
 	{"max-viewers", "server.max_viewers", Single, "`NUMBER` of viewers beyond which more are refused (default 20000)"},
 	{"peer", "cluster.peers", List, "another server's --listen `IP:PORT`; may be repeated"},
 	{"site", "cluster.site", Single, "`NAME` shared by the servers that can reach the same viewers (default \"default\")"},
+	{"fan-out", "cluster.fan_out", Single, "`NUMBER` of servers that one may feed with a channel of this origin (default 8)"},
 	{"iface", "multicast.iface", Single, "`NAME` or address of the interface that sends multicast"},
 	{"multicast-range", "multicast.range", Single, "`PREFIX` that the cluster's groups come from (default 239.192.0.0/14)"},
 	{"multicast-port", "multicast.port", Single, "UDP `PORT` of the groups (default: the listen port plus 4)"},

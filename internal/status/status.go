@@ -58,6 +58,8 @@ type Channel struct {
 	Groups     []Group     `json:"groups"`
 	// Tree is the channel's distribution tree, as far as this server knows it.
 	Tree []Edge `json:"tree,omitempty"`
+	// Module is the hash of the module that adjusts the channel here, if any.
+	Module string `json:"module,omitempty"`
 }
 
 // Settings are the regrouping settings in force.

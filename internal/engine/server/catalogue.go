@@ -11,7 +11,7 @@ import (
 )
 
 func (ch *channel) offer(now unit.Instant) signaling.Offer {
-	return signaling.Offer{Name: ch.name, Live: ch.live(now), Description: ch.description, Listing: ch.listing}
+	return signaling.Offer{Name: ch.name, Live: ch.live(now), Description: ch.description, Listing: ch.listing, Module: ch.module}
 }
 
 // catalogue lists the channels that this server is an origin of.

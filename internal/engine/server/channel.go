@@ -34,7 +34,8 @@ type channel struct {
 	epoch       media.Epoch
 	store       store.Store
 	lastFrameAt unit.Instant
-	adjuster    adjust.Adjuster
+	branch
+	application
 
 	groups  []*group
 	members []*member
@@ -77,7 +78,7 @@ func (s *Server) channel(name string) *channel {
 func (s *Server) ensureChannel(now unit.Instant, name string) *channel {
 	i, ok := s.findChannel(name)
 	if !ok {
-		ch := &channel{s: s, name: name, adjuster: adjust.Thinner{}}
+		ch := &channel{s: s, name: name, application: application{adjuster: adjust.Thinner{}}}
 		ch.decideAt = now.Add(ch.settings().ControlInterval)
 		s.channels = slices.Insert(s.channels, i, ch)
 	}
@@ -240,6 +241,7 @@ func (ch *channel) housekeep(now unit.Instant) {
 		ch.decide(now)
 	}
 	ch.updateDemand(now)
+	ch.tendTree(now)
 	if ch.s.ticks%10 != 0 {
 		return
 	}

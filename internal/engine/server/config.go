@@ -8,6 +8,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/status"
+	"github.com/rillcast/rillcast/internal/tree"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/regroup"
@@ -36,7 +37,9 @@ type Config struct {
 	Uplink unit.Rate
 	// MaxGroups limits multicast groups, and MaxUnicast the viewers served by unicast.
 	MaxViewers, MaxGroups, MaxUnicast int
-	Settings                          regroup.Settings
+	// FanOut limits the children of each server in the trees that this one builds.
+	FanOut   int
+	Settings regroup.Settings
 
 	Rand *rand.Rand
 	// Keys is the source of datagram keys. Without one, datagrams go in the clear.
@@ -71,6 +74,7 @@ func (c Config) withDefaults() Config {
 	c.MaxViewers = cmp.Or(c.MaxViewers, DefaultMaxViewers)
 	c.MaxGroups = cmp.Or(c.MaxGroups, DefaultMaxGroups)
 	c.MaxUnicast = cmp.Or(c.MaxUnicast, DefaultMaxUnicast)
+	c.FanOut = cmp.Or(c.FanOut, tree.DefaultFanOut)
 	if c.Settings.Policy == "" {
 		c.Settings = regroup.Defaults(regroup.Adaptive)
 	}

@@ -38,6 +38,7 @@ type peer struct {
 	stoodAt   unit.Instant
 	rtt       time.Duration
 	catalogue []signaling.Offer
+	treePeer
 }
 
 func (s *Server) ensurePeer(name string) *peer {
@@ -150,6 +151,8 @@ func (s *Server) fromPeer(now unit.Instant, p *peer, m signaling.Message) {
 		s.onStanding(now, p, m)
 	case *signaling.Catalogue:
 		s.onCatalogue(now, p, m)
+	case *signaling.Distances, *signaling.Branch, *signaling.Parents:
+		s.aboutTree(now, p, m)
 	case *signaling.Broadcast:
 		if s.cfg.OnBroadcast != nil {
 			s.cfg.OnBroadcast(now, p.Name, m.Topic, m.Payload)
@@ -204,6 +207,7 @@ func (s *Server) watchPeers(now unit.Instant) {
 	}
 	s.peers = slices.DeleteFunc(s.peers, func(p *peer) bool { return !p.listed && p.conn == 0 })
 	s.refreshCatalogue(now)
+	s.sendDistances(now)
 }
 
 // sibling reports whether a peer could take this server's viewers.
@@ -237,7 +241,7 @@ func (s *Server) peersChanged(now unit.Instant, changed *peer) {
 				s.host.Send(m.conn, siblings)
 			}
 		}
-		if ch.upstream != nil {
+		if ch.planAt = now; ch.upstream != nil {
 			ch.updateDemand(now)
 		}
 	}

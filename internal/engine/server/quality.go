@@ -137,7 +137,7 @@ func (withheld) Send(adjust.Picture) bool { return false }
 func (g *group) currentAdjuster(now unit.Instant) adjust.Adjuster {
 	clear := func(m *member) bool { return now >= m.backedUpUntil }
 	if now >= g.backedUpUntil || g.ch.adaptive() && slices.ContainsFunc(g.members, clear) {
-		return g.ch.adjuster
+		return g.adjuster()
 	}
 	return withheld{}
 }

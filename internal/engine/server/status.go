@@ -43,6 +43,7 @@ func (ch *channel) status(now unit.Instant) status.Channel {
 	set := ch.settings()
 	c := status.Channel{
 		Name: ch.name, Role: status.Dormant, Live: ch.live(now), Renditions: []status.Rendition{}, Groups: []status.Group{},
+		Tree: ch.edges(now), Module: ch.running,
 		Settings: status.Settings{
 			Policy: string(set.Policy), SplitThreshold: set.SplitThreshold, MergeThreshold: set.MergeThreshold,
 			StabilityThreshold: set.StabilityThreshold, ControlSeconds: set.ControlInterval.Seconds(),

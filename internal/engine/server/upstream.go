@@ -37,15 +37,6 @@ func (s *Server) eachUpstream(handle func(*upstream)) {
 	}
 }
 
-// parents returns the servers to fetch a channel from, the best first.
-func (ch *channel) parents() []netip.AddrPort {
-	var addrs []netip.AddrPort
-	for _, p := range ch.s.originsOf(ch.name) {
-		addrs = append(addrs, p.Addr)
-	}
-	return addrs
-}
-
 // subscribe starts, steers or ends the fetching of a channel.
 func (ch *channel) subscribe(now unit.Instant, tracks []media.Track) {
 	s, u := ch.s, ch.upstream

@@ -94,8 +94,27 @@ func (v *Viewer) SetServers(now unit.Instant, servers []netip.AddrPort) {
 	}
 	v.cfg.Servers = slices.Clone(servers)
 	v.search.servers, v.search.next = slices.Clone(servers), 0
-	if v.home != nil && len(servers) > 0 && v.home.addr != servers[0] {
-		v.redirect(now, servers[0])
+	v.turnToFirst(now)
+}
+
+// Return tries the first server again, if the viewer is playing from another.
+func (v *Viewer) Return(now unit.Instant) {
+	if v.playing != nil && v.former == nil {
+		v.turnToFirst(now)
+	}
+}
+
+func (v *Viewer) turnToFirst(now unit.Instant) {
+	if v.home == nil || len(v.cfg.Servers) == 0 {
+		return
+	}
+	v.search.next = 1 // should the first fail, it is not the one to try next
+	switch first := v.cfg.Servers[0]; {
+	case v.home.addr == first:
+	case v.former != nil && v.former.addr == first:
+		v.end(now, v.home)
+	default:
+		v.redirect(now, first)
 	}
 }
 
