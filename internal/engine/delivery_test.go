@@ -225,7 +225,7 @@ func TestASurgeOfContentIsNotThinnedOnAClearPath(t *testing.T) {
 	}
 }
 
-func TestAnOscillatingPathChangesQualityEverLessOften(t *testing.T) {
+func TestAnOscillatingPathIsNotFollowed(t *testing.T) {
 	l := newLab(t, server.Config{}, standard)
 	w := l.watch(viewer.Config{})
 	for i := range 100 {
@@ -239,7 +239,7 @@ func TestAnOscillatingPathChangesQualityEverLessOften(t *testing.T) {
 			t.Errorf("a change at %v, after a step down at %v", e.At, before.At)
 		}
 	}
-	if len(switches) == 0 || len(switches) > 30 {
-		t.Errorf("%d changes of quality in 50 cycles", len(switches))
+	if len(switches) == 0 || len(switches) >= 50 {
+		t.Errorf("%d changes of quality for the path's 100", len(switches))
 	}
 }

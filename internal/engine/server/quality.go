@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/abr"
 	"github.com/rillcast/rillcast/internal/adjust"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/status"
@@ -18,6 +19,8 @@ const (
 	// TFMCC's rate must exceed a rung by riseMargin for a step up, and fall short
 	// of it by fallMargin for a step down.
 	riseMargin, fallMargin = 1.05, 0.95
+	// The outlook rests on outlookSamples, taken outlookTicks apart.
+	outlookTicks, outlookSamples = 20, 5
 	// paceMargin is the least that pacing runs above a stream's mean rate, so
 	// that a keyframe's backlog clears.
 	paceMargin = 1.3
@@ -51,6 +54,8 @@ type quality struct {
 	// stale says that the members have changed since these were worked out.
 	stale bool
 
+	// outlook follows the lowest TCP-friendly rate of the members.
+	outlook abr.Predictor
 	// surge is the rate of the group's content over the last second. A lecture that
 	// goes from slides to film can far outrun its mean.
 	surge unit.Rate
@@ -222,6 +227,14 @@ func (g *group) review(now unit.Instant) {
 func (g *group) follow(now unit.Instant) {
 	g.smoothed += (g.sender.Rate() - g.smoothed) / 8
 	g.choose(now)
+	if g.ch.s.ticks%outlookTicks == 0 {
+		least := 3 * g.want // what "no loss" counts as; more would swamp the spread
+		for _, m := range g.members {
+			least = min(least, m.report.Rate.OrUnlimited())
+		}
+		g.outlook.Window = outlookSamples
+		g.outlook.Add(least)
+	}
 	g.surge = g.ch.store.Rate(now, media.Base)
 	for track := range g.feeder.Tracks().All() {
 		if g.relay || g.ch.cost(track) <= max(g.level, g.lowest) {
@@ -258,7 +271,8 @@ func (g *group) choose(now unit.Instant) {
 	level := min(proved, rungs.Fit(max(g.smoothed, g.sender.Rate())/fallMargin))
 	if level > g.level && g.level > 0 {
 		level = max(g.level, min(level, rungs.Fit(min(g.smoothed, g.sender.Rate())/riseMargin)))
-		if now < g.riseAt {
+		// With loss the rate swings, and a rung is worth taking only if it will last.
+		if now < g.riseAt || !g.sender.SlowStart() && g.outlook.Forecast().Lower(1) < level {
 			level = g.level
 		}
 	}
