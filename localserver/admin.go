@@ -33,7 +33,7 @@ func (s *Server) openAdmin() error {
 	}
 	s.adminAddr = addr
 
-	options := admin.Options{Insecure: s.keys == nil, Peers: s.peerStatuses, Version: version.String(), Log: s.log}
+	options := admin.Options{Insecure: s.keys == nil, Peers: s.peerStatuses, Attach: s.attach, Version: version.String(), Log: s.log}
 	if s.keys != nil {
 		options.Verify = func(token string) error { return s.keys.AdmitAdmin(token, time.Now()) }
 	}

@@ -126,6 +126,8 @@ type ChannelConfig struct {
 	Backups []string `toml:"backups"`
 	// Ladder lists the rates of renditions to transcode from one source.
 	Ladder []regroup.Rate `toml:"ladder"`
+	// Module is a WebAssembly file that chooses the pictures that viewers get.
+	Module string `toml:"module"`
 	// Program picks one from a source that has several.
 	Program int           `toml:"program"`
 	Plain   PlainConfig   `toml:"plain"`

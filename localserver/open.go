@@ -115,6 +115,8 @@ func (s *Server) onBroadcast(_ unit.Instant, from, topic string, payload []byte)
 	switch topic {
 	case settingsTopic:
 		s.inbox.post(func() { s.settings.hear(from, payload) })
+	case modulesTopic:
+		s.modules.keeper.Hear(from, payload)
 	case askStatusTopic:
 		s.inbox.post(func() { s.tellStatus(from) })
 	case statusTopic:

@@ -39,6 +39,10 @@ func (s *Server) Reload(next Config) error {
 			return err
 		}
 	}
+	codes, err := next.readModules()
+	if err != nil {
+		return err
+	}
 	// This is the last step that can fail.
 	if err := s.setChannels(next); err != nil {
 		return err
@@ -50,6 +54,7 @@ func (s *Server) Reload(next Config) error {
 	_ = s.cluster.SetSeeds(next.Cluster.Peers) // Check has read them
 	s.driver.Do(func(now unit.Instant) { s.engine.SetUplink(now, next.Server.Uplink) })
 	s.settings.configure(next)
+	s.configureModules(codes)
 	s.config = next
 	s.log.Info("reloaded", "channels", len(s.feeds), "keys", s.keyIDs())
 	return nil

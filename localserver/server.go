@@ -68,6 +68,7 @@ type Server struct {
 	// reloading guards config, and keeps a reload apart from the shutdown.
 	reloading sync.Mutex
 	config    Config
+	modules   modules
 }
 
 // The phases of a server's life.
@@ -99,6 +100,7 @@ func New(config Config) (*Server, error) {
 		s.openEngine,
 		s.openSettings,
 		s.openFeeds,
+		s.openModules,
 		s.openPublicity,
 		s.openAdmin,
 	} {

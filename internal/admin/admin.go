@@ -53,6 +53,9 @@ type Options struct {
 	// Peers returns what the other servers last said of themselves, and asks
 	// them again. It is called only while somebody is looking; nil means none.
 	Peers func() []status.Server
+	// Attach gives a channel a module, or without code takes it away, and returns
+	// its hash. With nil there are no such routes.
+	Attach func(channel string, code []byte) (hash string, err error)
 	// Version is shown in the metrics.
 	Version string
 	// Log takes the HTTP server's complaints; nil discards them.
@@ -110,6 +113,10 @@ func (a *api) routes(opts Options) http.Handler {
 	guarded.Handle("PATCH /api/v1/settings", endpoint(a.changeSettings))
 	guarded.Handle("DELETE /api/v1/settings", endpoint(a.resetSettings))
 	guarded.Handle("POST /api/v1/preview", endpoint(a.preview))
+	if modules := attacher(opts.Attach); modules != nil {
+		guarded.HandleFunc("PUT /api/v1/module", modules.put)
+		guarded.Handle("DELETE /api/v1/module", endpoint(modules.remove))
+	}
 	guarded.Handle("GET /metrics", metricsHandler(a.backend, opts.Version))
 
 	// The dashboard's files and the health checks give nothing away, and neither

@@ -53,10 +53,10 @@ func (c Client) Preview(ctx context.Context, channel string, change Change) (Pre
 	return call[Preview](ctx, c, http.MethodPost, "preview", channel, &change)
 }
 
-func call[T any](ctx context.Context, c Client, method, route, channel string, change *Change) (answer T, err error) {
+func call[T any](ctx context.Context, c Client, method, route, channel string, content any) (answer T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, clientTimeout)
 	defer cancel()
-	request, err := c.request(ctx, method, route, channel, change)
+	request, err := c.request(ctx, method, route, channel, content)
 	if err != nil {
 		return answer, err
 	}
@@ -77,7 +77,7 @@ func call[T any](ctx context.Context, c Client, method, route, channel string, c
 	return answer, fmt.Errorf("%s is not a rillcast admin port (HTTP status %d): check --admin", c.Addr, response.StatusCode)
 }
 
-func (c Client) request(ctx context.Context, method, route, channel string, change *Change) (*http.Request, error) {
+func (c Client) request(ctx context.Context, method, route, channel string, content any) (*http.Request, error) {
 	target := strings.TrimSuffix(c.Addr, "/") + "/api/v1/" + route
 	if !strings.Contains(c.Addr, "://") {
 		target = "http://" + target
@@ -86,8 +86,12 @@ func (c Client) request(ctx context.Context, method, route, channel string, chan
 		target += "?channel=" + url.QueryEscape(channel)
 	}
 	var body bytes.Buffer
-	if change != nil {
-		if err := json.NewEncoder(&body).Encode(change); err != nil {
+	contentType := "application/json"
+	if code, ok := content.([]byte); ok {
+		contentType = "application/wasm"
+		body.Write(code)
+	} else if content != nil {
+		if err := json.NewEncoder(&body).Encode(content); err != nil {
 			return nil, fmt.Errorf("a setting is not a number: %w", err)
 		}
 	}
@@ -95,7 +99,7 @@ func (c Client) request(ctx context.Context, method, route, channel string, chan
 	if err != nil {
 		return nil, fmt.Errorf("%q is not an admin address: write it like 127.0.0.1:7472", c.Addr)
 	}
-	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("Content-Type", contentType)
 	if c.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.Token)
 	}

@@ -12,6 +12,8 @@ func commands() []*cobra.Command {
 		keygenCommand(),
 		tokenCommand(),
 		settingsCommand(),
+		attachCommand(),
+		detachCommand(),
 		statusCommand(),
 		simCommand(),
 		watchQueueCommand(),

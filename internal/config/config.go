@@ -86,7 +86,8 @@ func (c *Config) anchorPaths(dir string) {
 	anchor(&c.Server.StateDir)
 	anchor(&c.Server.Record)
 	anchor(&c.Security.KeyFile)
-	for _, channel := range c.Channels {
+	for n, channel := range c.Channels {
+		anchor(&c.Channels[n].Module)
 		for _, specs := range [][]string{channel.Sources, channel.Backups} {
 			for i := range specs {
 				anchor(&specs[i])

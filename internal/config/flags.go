@@ -42,6 +42,7 @@ var Flags = []Flag{
 	{"ladder", "ladder", PerChannel, "renditions to transcode with ffmpeg, as `NAME=RATE[,RATE...]`"},
 	{"program", "program", PerChannel, "which program of a multiplex to take, as `NAME=NUMBER`"},
 	{"plain", "plain.group", PerChannel, "also send a channel as unprotected RTP multicast, as `NAME=GROUP:PORT`"},
+	{"module", "module", PerChannel, "a WebAssembly module that chooses a channel's pictures, as `NAME=FILE`"},
 	{"listen", "server.listen", Single, "`IP:PORT` for viewers and other servers (default 0.0.0.0:7470)"},
 	{"advertise", "server.advertise", Single, "`IP` address that others are told to call (default: worked out)"},
 	{"name", "server.name", Single, "the server's `NAME` (default: a unique one, kept in the state directory)"},

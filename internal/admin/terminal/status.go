@@ -76,6 +76,9 @@ func (p *page) channel(c status.Channel) {
 	if len(renditions) > 0 {
 		p.line("  Renditions: %s", strings.Join(renditions, ", "))
 	}
+	if c.Module != "" {
+		p.line("  Module: %.12s", c.Module)
+	}
 }
 
 func rendition(r status.Rendition) string {
