@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/rillcast/rillcast/internal/auth"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/media/ingest"
@@ -118,7 +120,7 @@ func TestWatchPage(t *testing.T) {
 	const video = `document.querySelector("video")`
 	follow := func(text string) {
 		page.WaitText("a", text)
-		browser.Eval[bool](page, fmt.Sprintf(`setTimeout(() => [...document.links].find((a) => a.text === %q).click()) > 0`, text))
+		page.Do(chromedp.Navigate(browser.Eval[string](page, fmt.Sprintf(`[...document.links].find((a) => a.text === %q).href`, text))))
 	}
 	advances := func() {
 		page.Wait(video + `?.currentTime > 1 && ` + video + `.getVideoPlaybackQuality().totalVideoFrames > 10`)
