@@ -66,7 +66,8 @@ func (r *receiver) recvmmsg(fd uintptr) (done bool) {
 		in.headers[i].Namelen = unix.SizeofSockaddrInet4
 		in.headers[i].SetControllen(len(in.slots[i].control))
 	}
-	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&in.headers[0])), receiveSlots, 0, 0, 0)
+	// Raw for the same reason as the sender's call.
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&in.headers[0])), receiveSlots, 0, 0, 0)
 	if r.errno = errno; errno != 0 {
 		inboxes.Put(in)
 		return errno != unix.EAGAIN

@@ -38,7 +38,9 @@ type sendSlot struct {
 func newSender(raw syscall.RawConn, monitor *Monitor, canSegment bool) *sender {
 	s := &sender{raw: raw, monitor: monitor, canSegment: canSegment}
 	s.call = func(fd uintptr) {
-		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&s.headers[0])), uintptr(len(s.headers)), 0, 0, 0)
+		// The call cannot block. Telling the scheduler of it would wake the runtime's
+		// monitor thread for every batch, which costs as much as sending does.
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&s.headers[0])), uintptr(len(s.headers)), 0, 0, 0)
 		s.sent, s.errno = int(n), errno
 	}
 	return s
