@@ -13,8 +13,13 @@ import (
 	"github.com/rillcast/rillcast/internal/media/ingest"
 )
 
-// minPass keeps a file of one picture, or one that was emptied, from spinning.
-const minPass = 40 * time.Millisecond
+const (
+	// minPass keeps a file of one picture, or one that was emptied, from spinning.
+	minPass = 40 * time.Millisecond
+	// fileReadSize is several frames of a heavy channel, since each read wakes the
+	// runtime's monitor thread.
+	fileReadSize = 8 * readSize
+)
 
 // playlist plays files side by side in real time. They start again together
 // when the longest has ended.
@@ -26,7 +31,7 @@ type reel struct {
 	out  pacedOutlet
 	log  *slog.Logger
 
-	buffer [readSize]byte
+	buffer [fileReadSize]byte
 	rest   []byte // of buffer; empty when the pass is over
 	offset int64
 	failed bool // and the log has said so
