@@ -132,11 +132,14 @@ func (d *Driver) admit(tcp *net.TCPConn, remote netip.AddrPort, p *pass) {
 	ctx, cancel := context.WithDeadline(d.ctx, deadline)
 	defer cancel()
 	stream, identity := net.Conn(tcp), machine.Identity{Server: true}
-	err := handshake(ctx, tcp, func() (err error) {
-		if d.config.Security != nil {
-			stream, identity, err = d.config.Security.Accept(ctx, tcp)
+	err := handshake(ctx, tcp, func() error {
+		if d.config.Security == nil {
+			return nil
 		}
-		return err
+		return d.turns.during(ctx, tcp, func(conn net.Conn) (err error) {
+			stream, identity, err = d.config.Security.Accept(ctx, conn)
+			return err
+		})
 	})
 	if err != nil {
 		d.gate.leave(p)

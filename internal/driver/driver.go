@@ -58,6 +58,7 @@ type Driver struct {
 	monitor  socket.Monitor
 	counters counters
 	gate     *gate
+	turns    turns
 	timer    *time.Timer
 	// ctx ends when the driver stops; workers is then waited for.
 	ctx     context.Context
@@ -89,6 +90,7 @@ func Open(config Config) (*Driver, error) {
 		log:     cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
 		started: time.Now(),
 		gate:    newGate(config.Limits),
+		turns:   newTurns(),
 		timer:   time.NewTimer(0),
 		conns:   map[machine.Conn]*conn{},
 		groups:  map[netip.AddrPort]*membership{},
