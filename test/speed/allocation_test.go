@@ -3,6 +3,7 @@ package speed
 import (
 	"net/netip"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,25 +42,31 @@ func TestSendingAllocatesNothingPerPacket(t *testing.T) {
 	defer d.Stop()
 	itself := d.Addr()
 	allocationFree(t, func(s *session) (int, int) {
-		host, steady := s.rehearse(d, itself)
-		count := allocations(steady)
+		host, play := s.rehearse(d, itself)
+		count := allocations(func() { play(1) })
 		return host.packets, count
 	})
 }
 
 // rehearse replays the server's lead-in on a driver, with its group's datagrams
-// going to one address, and returns the rest of the replay.
-func (s *session) rehearse(d *driver.Driver, to netip.AddrPort) (host *stage, steady func()) {
+// going to one address. play replays the rest, flushing after so many events.
+func (s *session) rehearse(d *driver.Driver, to netip.AddrPort) (host *stage, play func(events int)) {
 	host = &stage{send: func(b []byte) { d.SendDatagram(to, b) }}
 	server := s.newServer(host)
-	play := func(events []func(*engine.Server)) {
-		for _, event := range events {
-			d.Do(func(unit.Instant) { event(server) })
+	do := func(events []func(*engine.Server)) {
+		d.Do(func(unit.Instant) {
+			for _, event := range events {
+				event(server)
+			}
+		})
+	}
+	do(s.server.events[:s.server.steady])
+	host.packets, host.bytes = 0, 0
+	return host, func(n int) {
+		for events := range slices.Chunk(s.server.events[s.server.steady:], n) {
+			do(events)
 		}
 	}
-	play(s.server.events[:s.server.steady])
-	host.packets, host.bytes = 0, 0
-	return host, func() { play(s.server.events[s.server.steady:]) }
 }
 
 // The sockets' part of receiving is tested in package socket.

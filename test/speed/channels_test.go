@@ -18,7 +18,11 @@ import (
 	"github.com/rillcast/rillcast/test/netlab"
 )
 
-const channels, channelRate = 8, 40 * unit.Mbps
+const (
+	channels, channelRate = 8, 40 * unit.Mbps
+	// fillTime lets a server's heap reach its size. Memory costs more when first touched.
+	fillTime = 20 * time.Second
+)
 
 // heavyFile is noise, so that its bytes are coded pictures and not filler.
 func heavyFile(b *testing.B) string {
@@ -36,6 +40,7 @@ func BenchmarkEightChannels(b *testing.B) {
 	b.Run("rillcast", func(b *testing.B) {
 		r := newRig(b, netlab.LAN(b, channels, netlab.Offload))
 		s, agents, played := playChannels(r)
+		time.Sleep(fillTime)
 		load, agentLoad, rate := s.load(), agents[0].load(), played.rate()
 		time.Sleep(window)
 		ours = r.reportCost(load(), rate())

@@ -21,15 +21,16 @@ import (
 )
 
 // BenchmarkFlatOut sends into a cable that leads nowhere, by turns with a bare
-// loop and with a server's engine and driver. The engine replays a session
-// without waiting, so it sends in the batches that its pacing chose.
+// loop and with a server's engine and driver. The engine replays a 40 Mbit/s
+// session without waiting: in full batches like the loop's, and in the small ones
+// that its pacing chose.
 func BenchmarkFlatOut(b *testing.B) {
-	for _, rate := range []unit.Rate{40 * unit.Mbps, 80 * unit.Mbps} {
-		b.Run(rate.String()[:2]+"M", func(b *testing.B) { flatOut(b, record(b, rate, 20*time.Second)) })
-	}
+	s := record(b, heavy, 20*time.Second)
+	b.Run("full", func(b *testing.B) { flatOut(b, s, len(s.server.events)) })
+	b.Run("paced", func(b *testing.B) { flatOut(b, s, 1) })
 }
 
-func flatOut(b *testing.B, s *session) {
+func flatOut(b *testing.B, s *session, eventsPerFlush int) {
 	group := netip.MustParseAddrPort("239.1.1.1:5000")
 	s1 := netlab.LAN(b, 0, netlab.Offload).Host("s1")
 	var d *driver.Driver
@@ -46,9 +47,9 @@ func flatOut(b *testing.B, s *session) {
 
 	var ours, bare tally
 	for b.Loop() {
-		host, steady := s.rehearse(d, group)
+		host, play := s.rehearse(d, group)
 		ours.add(b, func() int {
-			steady()
+			play(eventsPerFlush)
 			return host.bytes - host.packets*wire.ChunkOverhead
 		})
 		bare.add(b, func() int { return bareLoop(b, conn, host.packets) })

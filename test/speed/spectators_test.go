@@ -42,6 +42,8 @@ type attendance struct {
 	Welcomed, Seated time.Duration
 	// Retries counts the connections that failed or were closed.
 	Retries int
+	// Feedback counts the TFMCC reports that were not suppressed.
+	Feedback int
 }
 
 // attend has a crowd join all at once, and stay until ctx ends.
@@ -251,6 +253,7 @@ func (c *crowd) Advance(now unit.Instant) {
 
 func (c *crowd) report(now unit.Instant, s *spectator) {
 	if feedback, due := s.receiver.Feedback(now); due {
+		c.Feedback++
 		c.host.SendDatagram(c.Server, s.udp.Close(wire.AppendFeedback(s.udp.Begin(c.out), uint32(s.show.flow), &feedback)))
 	}
 	if now >= s.reportAt {

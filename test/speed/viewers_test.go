@@ -39,11 +39,13 @@ func holdCrowd(b *testing.B, size int) {
 	var played counter
 	r.join("c1", "news", s, &played)
 	r.await("the agent plays", func() bool { return played.Load() > 0 })
+	time.Sleep(settleTime)
 
-	idle := s.cpu()
+	idle, meanwhile := s.cpu(), played.rate()
 	job := attend.Start(r.Host("c2"), invitation{s.host.Port(7470), "news", r.token, size})
 	job.Await(allSeated, patience)
 	r.report((s.cpu() - idle).Seconds(), "cpu-s-to-admit")
+	r.report(meanwhile().Kbps(), "kbps-played-meanwhile")
 	time.Sleep(settleTime)
 
 	before := s.metrics()
@@ -59,6 +61,7 @@ func holdCrowd(b *testing.B, size int) {
 		b.Errorf("the server holds %d viewers, not %d", held, size+1)
 	}
 	result := job.Stop()
+	r.report(float64(result.Feedback), "crowd-tfmcc-reports")
 	r.report(result.Welcomed.Seconds(), "s-to-admit")
 	r.report(result.Seated.Seconds(), "s-to-seat")
 	r.report(float64(result.Retries), "retries")
