@@ -24,6 +24,8 @@ import (
 // patience is how long a test waits for what should take a few seconds.
 const patience = 90 * time.Second
 
+const loopSeconds = 4
+
 var standardLadder = []int{3500, 1800, 800, 300}
 
 func TestMain(m *testing.M) { netlab.Main(m) }
@@ -45,7 +47,7 @@ type rig struct {
 func newRig(tb testing.TB, lab *netlab.Lab, ladder ...int) *rig {
 	tb.Helper()
 	r := &rig{Lab: lab, tb: tb, binary: testenv.Binary(tb), keyFile: filepath.Join(tb.TempDir(), "key"), kbps: map[int]int{}, top: ladder[0]}
-	r.files = mediatest.Ladder(tb, 4, ladder...)
+	r.files = mediatest.Ladder(tb, loopSeconds, ladder...)
 	for i, file := range r.files {
 		ts, err := os.ReadFile(file)
 		r.must(err)

@@ -5,14 +5,17 @@ package experiment
 import (
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"testing"
 	"text/tabwriter"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/media/mediatest"
 	"github.com/rillcast/rillcast/internal/sim"
 	"github.com/rillcast/rillcast/internal/sim/scenario"
+	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/stats"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
@@ -121,7 +124,7 @@ func thesisRow(b *testing.B, policy string) (text string, shares []float64) {
 	return strings.Join(append(row, percent(sum/4), tcpKbps((tcp[0]+tcp[1]+tcp[2]+tcp[3])/4), tcpKbps(slices.Min(tcp)), ""), "\t"), shares
 }
 
-// simulatedRow runs the same experiment in the simulator over a few seeds, and
+// simulatedRow runs the same experiment, on the same video, in the simulator. It
 // fails if a viewer's mean is more than a fifth from the measured one.
 func simulatedRow(b *testing.B, policy string, measured []float64) string {
 	const seeds = 5
@@ -129,9 +132,18 @@ func simulatedRow(b *testing.B, policy string, measured []float64) string {
 	if err != nil {
 		b.Fatal(err)
 	}
+	var files [][]byte
+	for _, path := range mediatest.Ladder(b, loopSeconds, standardLadder...) {
+		ts, err := os.ReadFile(path)
+		if err != nil {
+			b.Fatal(err)
+		}
+		files = append(files, ts)
+	}
 	shares := make([]float64, len(measured))
 	for seed := range uint64(seeds) {
 		stage := sim.Trial{Scenario: sc, Settings: regroup.Defaults(regroup.Policy(policy)), Seed: seed + 1}.Stage()
+		stage.Servers[0].Feed(sim.Channel, world.Looped(files, nil))
 		played := func(until time.Duration) map[string]float64 {
 			stage.RunTo(until)
 			bytes := map[string]float64{}

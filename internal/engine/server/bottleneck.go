@@ -100,7 +100,7 @@ func (s *Server) guardUplink(now unit.Instant) {
 			if !recent || !g.regroupable() || !g.ch.adaptive() || g.elastic() || g.level >= victim.level || g.level <= g.lowest {
 				continue
 			}
-			lower := g.rungs().Fit(g.level * fallMargin)
+			lower := g.rungs().Fit(g.level / riseMargin)
 			g.event(now, status.Event{
 				Kind: status.Notice, Other: victim.id, Viewers: len(g.members), RatesKbps: kbps(g.level, lower),
 				Text: fmt.Sprintf("group %d shares a bottleneck with group %d, whose queue grew by %v", g.id, victim.id, (d.standing - d.usual).Round(time.Millisecond)),

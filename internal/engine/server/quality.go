@@ -17,8 +17,9 @@ const (
 	// holdTime is the least time from a step down to a step up.
 	holdTime = 2500 * time.Millisecond
 	// TFMCC's rate must exceed a rung by riseMargin for a step up, and fall short
-	// of it by fallMargin for a step down.
-	riseMargin, fallMargin = 1.05, 0.95
+	// of it by fallMargin for a step down. A lesser dip is met by thinning, which
+	// costs less than a rung of half the rate.
+	riseMargin, fallMargin = 1.05, 0.8
 	// The outlook rests on outlookSamples, taken outlookTicks apart.
 	outlookTicks, outlookSamples = 20, 5
 	// paceMargin is the least that pacing runs above a stream's mean rate, so
@@ -130,7 +131,7 @@ func (g *group) budget() unit.Rate {
 	if g.thinned() {
 		return min(g.allowed(), thinShare*g.room)
 	}
-	return g.level
+	return min(g.level, max(g.smoothed, g.sender.Rate()))
 }
 
 // withheld is the adjuster of a group whose members' queues must drain. What it

@@ -1,12 +1,10 @@
 package world_test
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"slices"
 	"testing"
 	"time"
 
@@ -14,9 +12,7 @@ import (
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/engine/viewer"
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/media/ingest"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
-	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/media/mux"
 	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/status"
@@ -40,37 +36,7 @@ type encoder struct {
 }
 
 func (e *encoder) source() world.Source {
-	return world.Source{Open: func(epoch media.Epoch, _ *rand.Rand, sink media.Sink) func(unit.Instant) {
-		files := clip.Renditions()[:3]
-		rest := slices.Clone(files)
-		in := ingest.New(ingest.Config{Epoch: epoch, Inputs: len(files)}, sink)
-		for i, file := range files {
-			measure, err := ingest.Probe(bytes.NewReader(file), 0)
-			if err != nil {
-				panic(err)
-			}
-			in.Expect(i, measure)
-		}
-		return func(now unit.Instant) {
-			if in.Advance(now); e.silent {
-				clear(rest)
-				return
-			}
-			if !slices.ContainsFunc(rest, func(b []byte) bool { return len(b) > 0 }) {
-				for i := range files {
-					in.Break(now, i)
-				}
-				copy(rest, files)
-			}
-			for i := range rest {
-				for len(rest[i]) > 0 && in.Due(now, i) <= now {
-					n := min(len(rest[i]), 7*mpegts.PacketSize)
-					in.Write(now, i, rest[i][:n])
-					rest[i] = rest[i][n:]
-				}
-			}
-		}
-	}}
+	return world.Looped(clip.Renditions()[:3], func() bool { return e.silent })
 }
 
 // seat is a viewer's host, with the rendition that its link allows.
