@@ -63,6 +63,8 @@ linters:
             - "!$test"
             - "**/{regroup,signaling,tfmcc}/**"
             - "**/internal/{abr,adjust,anep,engine,fec,headroom,machine,stats,tree,vnet,wire}/**"
+            - "**/internal/ndn/*.go"
+            - "**/internal/ndn/packet/**"
             - "**/internal/sim/{optimal,squarewave,world}/**"
           deny:
             - pkg: github.com/rillcast/rillcast
@@ -76,6 +78,7 @@ linters:
             - github.com/rillcast/rillcast/internal/machine
             - github.com/rillcast/rillcast/internal/media
             - github.com/rillcast/rillcast/internal/names
+            - github.com/rillcast/rillcast/internal/ndn/packet
             - github.com/rillcast/rillcast/internal/stats
             - github.com/rillcast/rillcast/internal/tree
             - github.com/rillcast/rillcast/internal/status
@@ -91,6 +94,8 @@ linters:
             - "!**/mediatest/**"
             - "**/{regroup,signaling,tfmcc}/**"
             - "**/internal/{abr,adjust,anep,engine,fec,headroom,machine,stats,tree,vnet,wire}/**"
+            - "**/internal/ndn/*.go"
+            - "**/internal/ndn/packet/**"
             - "**/internal/sim/{optimal,squarewave,world}/**"
             - "**/internal/{media,names,status,unit}/**"
           deny:
@@ -140,6 +145,6 @@ linters:
     paths: [node_modules]
     rules:
       - linters: [forbidigo]
-        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|anep|engine|fec|headroom|machine|media|names|sim/(optimal|squarewave|world)|stats|status|tree|unit|vnet|wire))/
+        path-except: ^(regroup|signaling|tfmcc|internal/(abr|adjust|anep|engine|fec|headroom|machine|media|names|ndn|sim/(optimal|squarewave|world)|stats|status|tree|unit|vnet|wire))/
       - linters: [forbidigo, bodyclose]
-        path: _test\.go$|/mediatest/
+        path: _test\.go$|/mediatest/|/ndn/live/

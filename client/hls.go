@@ -11,7 +11,7 @@ import (
 func openHLS(ctx context.Context, s *session) (receiver, error) { return newHLS(ctx, s) }
 
 func newHLS(ctx context.Context, s *session) (*pulled, error) {
-	l, err := newLocator(ctx, s)
+	l, err := newLocator(ctx, s, HLS)
 	if err != nil {
 		return nil, err
 	}

@@ -29,6 +29,7 @@ var errBusy = errors.New("refused for now")
 // locator finds a server that has a gateway, by joining the channel just long enough to be welcomed.
 type locator struct {
 	channel, name string
+	transport     Transport
 	security      driver.Security
 
 	mu      sync.Mutex
@@ -36,16 +37,19 @@ type locator struct {
 	found   location
 }
 
-// location is a server and its gateway.
-type location struct{ server, gateway netip.AddrPort }
+// location is a server, and its gateway for the transport.
+type location struct {
+	server, gateway netip.AddrPort
+	ndn             signaling.NDNAccess
+}
 
-func newLocator(ctx context.Context, s *session) (*locator, error) {
+func newLocator(ctx context.Context, s *session, transport Transport) (*locator, error) {
 	security, err := s.security()
 	if err != nil {
 		return nil, err
 	}
 	servers, err := s.servers(ctx, hostport.Control)
-	return &locator{channel: s.Channel, name: s.Name, security: security, servers: servers}, err
+	return &locator{channel: s.Channel, name: s.Name, transport: transport, security: security, servers: servers}, err
 }
 
 // current returns what locate last found, or zero.
@@ -107,7 +111,7 @@ func (l *locator) ask(ctx context.Context, server netip.AddrPort) error {
 		message, err := signaling.ReadFrame(conn, maxAnswer)
 		switch m := message.(type) {
 		case *signaling.Welcome:
-			welcomed, outcome = true, l.settle(server, m.Gateway)
+			welcomed, outcome = true, l.settle(server, m)
 		case *signaling.Siblings:
 			l.learn(m.Servers)
 		case *signaling.Refuse:
@@ -126,16 +130,21 @@ func (l *locator) ask(ctx context.Context, server netip.AddrPort) error {
 	}
 }
 
-func (l *locator) settle(server, gateway netip.AddrPort) error {
-	if !gateway.IsValid() {
+func (l *locator) settle(server netip.AddrPort, welcome *signaling.Welcome) error {
+	found := location{server: server, gateway: welcome.Gateway}
+	switch {
+	case !found.gateway.IsValid():
 		return errors.New("the server has no gateway: have it started with --http, or use another transport")
-	}
-	if gateway.Addr().IsUnspecified() {
-		gateway = netip.AddrPortFrom(server.Addr(), gateway.Port())
+	case l.transport == NDN && welcome.NDN == nil:
+		return errors.New("the server has NDN turned off: have ndn.enabled set, or use another transport")
+	case l.transport == NDN:
+		found.gateway, found.ndn = netip.AddrPortFrom(server.Addr(), welcome.NDN.Port), *welcome.NDN
+	case found.gateway.Addr().IsUnspecified():
+		found.gateway = netip.AddrPortFrom(server.Addr(), found.gateway.Port())
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.found = location{server, gateway}
+	l.found = found
 	return nil
 }
 

@@ -24,6 +24,8 @@ const (
 	Unicast Transport = "unicast"
 	// HLS pulls segments from the server's HTTP gateway, a few seconds behind live.
 	HLS Transport = "hls"
+	// NDN pulls the same segments over Named Data Networking, on UDP.
+	NDN Transport = "ndn"
 )
 
 // transports holds how each transport is opened. Opening does not wait for a
@@ -32,6 +34,7 @@ var transports = map[Transport]func(context.Context, *session) (receiver, error)
 	Auto:      openAuto,
 	HLS:       openHLS,
 	Multicast: openNative,
+	NDN:       openNDN,
 	Unicast:   openNative,
 }
 

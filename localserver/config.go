@@ -26,6 +26,7 @@ type Config struct {
 	Security  SecurityConfig  `toml:"security"`
 	Admin     AdminConfig     `toml:"admin"`
 	Gateway   GatewayConfig   `toml:"gateway"`
+	NDN       NDNConfig       `toml:"ndn"`
 	Regroup   RegroupConfig   `toml:"regroup"`
 	Channels  []ChannelConfig `toml:"channel"`
 
@@ -153,6 +154,7 @@ func DefaultConfig() Config {
 		},
 		Announce: AnnounceConfig{Enabled: true, Interval: time.Second},
 		Gateway:  defaultGateway(),
+		NDN:      NDNConfig{Enabled: true, CacheMiB: 64},
 		Regroup:  RegroupConfig{Policy: regroup.Adaptive},
 	}
 }

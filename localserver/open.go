@@ -86,6 +86,7 @@ func (s *Server) openEngine() error {
 	s.demand = map[string]media.TrackSet{}
 	config := server.Config{
 		Name: s.name, Site: c.Cluster.Site, FanOut: c.Cluster.FanOut, Addr: s.addr, Gateway: s.gatewayAddr,
+		NDNPort: s.ndnPort, NDNGrant: s.ndnKeys.Grant,
 		Groups: s.groups, GroupPort: cmp.Or(c.Multicast.Port, cmp.Or(s.listen.Port(), hostport.Control)+dataOffset),
 		DatagramSize: c.Multicast.DatagramSize, Uplink: c.Server.Uplink,
 		MaxViewers: c.Server.MaxViewers, MaxGroups: c.Server.MaxGroups, MaxUnicast: c.Server.MaxUnicast,

@@ -22,6 +22,7 @@ import (
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/ndn"
 	"github.com/rillcast/rillcast/internal/recording"
 	"github.com/rillcast/rillcast/internal/segment"
 	"github.com/rillcast/rillcast/internal/state"
@@ -59,6 +60,8 @@ type Server struct {
 	adminAddr   netip.AddrPort
 	gatewayAddr netip.AddrPort
 	library     *segment.Library // nil without a gateway
+	ndnPort     uint16           // zero without an NDN node
+	ndnKeys     *ndn.Keyring     // nil if insecure
 	// services run for as long as the engine does. The failure of one stops the server.
 	services []func(context.Context) error
 	// closers release what New opened, in reverse order.
@@ -97,6 +100,7 @@ func New(config Config) (*Server, error) {
 		s.openPorts,
 		s.openRecording,
 		s.openGateway,
+		s.openNDN,
 		s.openEngine,
 		s.openSettings,
 		s.openFeeds,

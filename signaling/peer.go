@@ -43,6 +43,8 @@ type Standing struct {
 // every change.
 type Catalogue struct {
 	Channels []Offer `msgpack:"channels"`
+	// NDNPort is where the sender produces them over NDN, or zero.
+	NDNPort uint16 `msgpack:"ndn_port,omitempty"`
 }
 
 // Offer is a channel in a catalogue.

@@ -107,6 +107,8 @@ type Welcome struct {
 	// Gateway is the server's HTTP gateway, if it has one. An unspecified
 	// address stands for the server's own.
 	Gateway netip.AddrPort `msgpack:"gateway"`
+	// NDN is set if the server has an NDN node.
+	NDN *NDNAccess `msgpack:"ndn,omitempty"`
 }
 
 // Siblings lists the site's other servers, for the viewer to fail over to.

@@ -6,6 +6,7 @@
 //	cluster key ─┬─ Ed25519 key   proves a server in TLS, and signs for the cluster
 //	             ├─ token key     authenticates what a token grants
 //	             ├─ peer key      proves that a caller is a server
+//	             ├─ NDN secret    signs and encrypts Data, and authenticates tickets
 //	             └─ gossip key    encrypts membership traffic
 //
 // A token carries a fingerprint of the Ed25519 public key and none of these

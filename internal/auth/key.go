@@ -29,10 +29,10 @@ func (f fingerprint) short() string { return f.String()[:8] }
 
 // key is one cluster key, expanded.
 type key struct {
-	id                  fingerprint
-	signer              ed25519.PrivateKey
-	certificate         tls.Certificate
-	token, peer, gossip []byte
+	id                       fingerprint
+	signer                   ed25519.PrivateKey
+	certificate              tls.Certificate
+	token, peer, gossip, ndn []byte
 }
 
 // NewKey returns a fresh cluster key, as a line of a key file.
@@ -51,6 +51,7 @@ func expand(secret []byte) (*key, error) {
 		token:  derive("token"),
 		peer:   derive("peer"),
 		gossip: derive("gossip"),
+		ndn:    derive("ndn"),
 	}
 	k.id = fingerprintOf(k.public())
 	// The certificate only carries the public key. Nobody reads its dates, so a

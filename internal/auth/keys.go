@@ -127,6 +127,15 @@ func (k *Keys) IDs() []string {
 	return ids
 }
 
+// NDN returns a secret for package ndn from each cluster key, the active one first.
+func (k *Keys) NDN() [][]byte {
+	var secrets [][]byte
+	for _, key := range k.ring() {
+		secrets = append(secrets, key.ndn)
+	}
+	return secrets
+}
+
 // Gossip returns an AES-256 key for each cluster key, the active one first.
 func (k *Keys) Gossip() [][]byte {
 	var secrets [][]byte

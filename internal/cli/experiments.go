@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rillcast/rillcast/internal/abr/abrsim"
+	"github.com/rillcast/rillcast/internal/ndn/ndnsim"
 	"github.com/rillcast/rillcast/internal/sim/radio"
 	"github.com/rillcast/rillcast/internal/sim/squarewave"
 )
@@ -26,6 +27,9 @@ func experiments() []experiment {
 		{"home-network", "Compare the queue controller with a fixed rate for a TV, a PC and a phone", abrsim.HomeExperiment},
 		{"square-wave", "Follow cross traffic with the Kalman estimate of available bandwidth", squarewave.Experiment},
 		{"radio-queue", "Compare queue feedback with waiting for loss, on five radio links", radio.Experiment},
+		{"ndn-ladder", "Compare FDASH on the Kalman estimate and on throughput, over NDN at 1 Mbit/s", ndnsim.Ladder},
+		{"ndn-square-wave", "Play over NDN while cross traffic takes half the link and gives it back", ndnsim.SquareWave},
+		{"ndn-sharing", "Play to two NDN consumers that share 3 Mbit/s", ndnsim.Sharing},
 	}
 }
 

@@ -27,6 +27,8 @@ type Config struct {
 	// Listen is the address for control connections and datagrams alike; port 0
 	// picks a free one. If it is zero, nothing is accepted and the UDP port is ephemeral.
 	Listen netip.AddrPort
+	// DatagramsOnly leaves the TCP port of Listen alone.
+	DatagramsOnly bool
 	// Iface is the name or address of the interface for multicast. If empty, it is
 	// the one with the listening address, or the one that leads to the server.
 	Iface string
@@ -125,6 +127,10 @@ func (d *Driver) bind() (err error) {
 		return fmt.Errorf("cannot listen on %v: use one of this host's IPv4 addresses, or 0.0.0.0 for all", ip)
 	}
 	addr := netip.AddrPortFrom(ip, port)
+	if d.config.DatagramsOnly {
+		d.udp, err = socket.Listen(addr, options)
+		return err
+	}
 	for triesLeft := 16; ; triesLeft-- {
 		if d.listener, err = net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(addr)); err != nil {
 			return socket.ListenError("TCP", addr, err)

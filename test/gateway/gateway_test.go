@@ -1,4 +1,4 @@
-// Package gateway_test runs the program's HTTP paths over shaped links.
+// Package gateway_test runs the program's HTTP and NDN paths over shaped links.
 package gateway_test
 
 import (
@@ -25,28 +25,33 @@ import (
 type campus struct {
 	t              testing.TB
 	server, client *netlab.Host
-	token          string
+	token, keyFile string
+	lab            *netlab.Lab
 }
 
 func newCampus(t testing.TB) *campus {
 	lab, dir, key := netlab.LAN(t, 1), t.TempDir(), auth.NewKey()
-	c := &campus{t: t, server: lab.Host("s1"), client: lab.Host("c1")}
+	c := &campus{t: t, server: lab.Host("s1"), client: lab.Host("c1"), keyFile: filepath.Join(dir, "key"), lab: lab}
 	keys, err := auth.ParseKeys("key", []byte(key))
 	if err == nil {
 		c.token, err = keys.Issue(auth.Grant{})
 	}
 	if err == nil {
-		err = os.WriteFile(filepath.Join(dir, "key"), []byte(key), 0o600)
+		err = os.WriteFile(c.keyFile, []byte(key), 0o600)
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	// The gateway is off its usual port, so an agent must learn where it is.
-	c.server.Start(testenv.Binary(t), "serve", "--listen", c.server.Port(7470).String(), "--http", ":8080", "--iface", netlab.Iface,
-		"--state-dir", dir, "--key-file", filepath.Join(dir, "key"), "--admin", "off",
-		"--channel", "tv="+strings.Join(mediatest.Ladder(t, 4, ladder...), ","),
-	).Await("gateway", time.Minute)
+	c.serve(c.server, "--channel", "tv="+strings.Join(mediatest.Ladder(t, 4, ladder...), ","))
 	return c
+}
+
+// serve puts the gateway off its usual port, so an agent must learn where it is.
+func (c *campus) serve(host *netlab.Host, flags ...string) {
+	host.Start(testenv.Binary(c.t), append([]string{
+		"serve", "--listen", host.Port(7470).String(), "--http", ":8080", "--iface", netlab.Iface,
+		"--state-dir", c.t.TempDir(), "--key-file", c.keyFile, "--admin", "off",
+	}, flags...)...).Await("gateway", time.Minute)
 }
 
 func (c *campus) join(flags ...string) (*recorder, *netlab.Process) {

@@ -54,6 +54,7 @@ func TestMalformedInputAndIdleConnections(t *testing.T) {
 	key := newKeyFile(t)
 	s := origin(t, "--key-file", key, "--http", "127.0.0.1:0")
 	gateway := s.logged(`msg=gateway url=http://(\S+)/`)
+	ndn := s.logged(`msg=ndn addr=(\S+)`)
 	token := rillcast(t, "token", "--key-file", key)
 	v := watch(t, s.addr, token)
 	v.play(1)
@@ -72,7 +73,7 @@ func TestMalformedInputAndIdleConnections(t *testing.T) {
 	defer flood.Wait()
 	defer stop()
 	datagrams := sender(t)
-	flood.Go(func() { spray(ctx, datagrams, s.addr, gossip, group) })
+	flood.Go(func() { spray(ctx, datagrams, s.addr, gossip, group, ndn) })
 	for _, opening := range openings {
 		for _, port := range []netip.AddrPort{s.addr, s.admin, gossip, gateway} {
 			flood.Go(func() { babble(ctx, port, opening, nil) })

@@ -16,7 +16,7 @@ func (ch *channel) offer(now unit.Instant) signaling.Offer {
 
 // catalogue lists the channels that this server is an origin of.
 func (s *Server) catalogue(now unit.Instant) *signaling.Catalogue {
-	c := &signaling.Catalogue{}
+	c := &signaling.Catalogue{NDNPort: s.cfg.NDNPort}
 	for _, ch := range s.channels {
 		if ch.origin {
 			c.Channels = append(c.Channels, ch.offer(now))
@@ -49,7 +49,7 @@ func (s *Server) refreshCatalogue(now unit.Instant) {
 }
 
 func (s *Server) onCatalogue(now unit.Instant, p *peer, c *signaling.Catalogue) {
-	p.catalogue = c.Channels
+	p.catalogue, p.ndnPort = c.Channels, c.NDNPort
 	for _, offer := range c.Channels {
 		ch := s.ensureChannel(now, offer.Name)
 		if !ch.origin && ch.epoch == 0 && offer.Description.Epoch != 0 {

@@ -12,6 +12,7 @@ import (
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/regroup"
+	"github.com/rillcast/rillcast/signaling"
 )
 
 // The limits that apply when Config leaves them zero.
@@ -28,6 +29,9 @@ type Config struct {
 	Addr netip.AddrPort
 	// Gateway is the HTTP gateway to tell viewers of, if any.
 	Gateway netip.AddrPort
+	// NDNPort is that of the NDN node, if any. NDNGrant then admits a viewer to it.
+	NDNPort  uint16
+	NDNGrant func(channel string, expires unit.Instant) signaling.NDNAccess
 	// Groups is the range that multicast addresses are taken from.
 	Groups    netip.Prefix
 	GroupPort uint16

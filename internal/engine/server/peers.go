@@ -39,6 +39,7 @@ type peer struct {
 	rtt       time.Duration
 	catalogue []signaling.Offer
 	treePeer
+	ndnPort uint16
 }
 
 func (s *Server) ensurePeer(name string) *peer {

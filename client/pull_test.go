@@ -14,9 +14,20 @@ import (
 
 func withGateway(cfg *localserver.Config) { cfg.Gateway.Listen = "127.0.0.1:0" }
 
-func TestHLSFindsTheGatewayAndPlays(t *testing.T) {
+func TestHLSFindsTheGatewayAndPlays(t *testing.T) { playPulled(t, client.HLS) }
+func TestNDNFindsItsPortAndPlays(t *testing.T)    { playPulled(t, client.NDN) }
+
+func TestNDNSaysThatItIsOff(t *testing.T) {
+	cfg := serveNews(t, withGateway, func(cfg *localserver.Config) { cfg.NDN.Enabled = false })
+	cfg.Transport = client.NDN
+	if _, err := client.Join(t.Context(), cfg); err == nil || !strings.Contains(err.Error(), "ndn.enabled") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func playPulled(t *testing.T, transport client.Transport) {
 	cfg := serveNews(t, withGateway)
-	cfg.Transport, cfg.Servers = client.HLS, append([]string{closedPort(t)}, cfg.Servers...)
+	cfg.Transport, cfg.Servers = transport, append([]string{closedPort(t)}, cfg.Servers...)
 	stream, err := client.Join(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -30,7 +41,7 @@ func TestHLSFindsTheGatewayAndPlays(t *testing.T) {
 	if pictures := report.Stream(codec.H264).Units; len(report.Faults)+len(report.SoundFaults) > 0 || !pictures[0].RandomAccess {
 		t.Errorf("the stream has faults %q and %q, or starts without a key", report.Faults, report.SoundFaults)
 	}
-	if stats := stream.Stats(); stats.Transport != client.HLS || stats.Server.String() != cfg.Servers[1] || stats.Quality == 0 {
+	if stats := stream.Stats(); stats.Transport != transport || stats.Server.String() != cfg.Servers[1] || stats.Quality == 0 {
 		t.Errorf("%+v", stats)
 	}
 }
