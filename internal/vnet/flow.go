@@ -10,9 +10,11 @@ const (
 	// ackJitter keeps flows from locking into step with a drop-tail queue (Floyd
 	// and Jacobson, "On Traffic Phase Effects in Packet-Switched Gateways").
 	ackJitter = time.Millisecond
+	// ackDelay is the longest that a receiver waits for a second packet to acknowledge.
+	ackDelay = 40 * time.Millisecond
 )
 
-// Flow is an endless TCP Reno transfer with selective acknowledgements. Only
+// Flow is an endless TCP Reno transfer with selective, delayed acknowledgements. Only
 // its load matters, so it numbers transmissions rather than bytes, and a
 // retransmission is a packet like any other.
 type Flow struct {
@@ -38,13 +40,17 @@ type flowSink struct {
 	host           *Host
 	path           *hop
 	next, received int
+	// owed is set while a packet, sent at stamp, has not been acknowledged.
+	owed  bool
+	stamp time.Duration
+	timer alarm
 }
 
 // StartFlow starts a transfer between two hosts, which need no machines.
 func (n *Network) StartFlow(from, to *Host) *Flow {
 	f := &Flow{net: n, from: from, path: n.route(from, to), window: initialWindow, threshold: maxWindow}
 	f.sink = flowSink{flow: f, host: to, path: n.route(to, from)}
-	f.timer = n.newAlarm(f.expire)
+	f.timer, f.sink.timer = n.newAlarm(f.expire), n.newAlarm(f.sink.acknowledge)
 	f.fill()
 	return f
 }
@@ -66,10 +72,21 @@ func (f *Flow) fill() {
 }
 
 func (s *flowSink) receive(data segment) {
+	urgent := s.owed || data.number != s.next
 	s.received++
-	s.next = max(s.next, data.number+1)
+	s.next, s.stamp, s.owed = max(s.next, data.number+1), data.stamp, true
+	if urgent {
+		s.acknowledge()
+	} else {
+		s.timer.set(s.flow.net.now + ackDelay)
+	}
+}
+
+func (s *flowSink) acknowledge() {
+	s.owed = false
+	s.timer.set(never)
 	n := s.flow.net
-	ack := segment{number: s.next, received: s.received, stamp: data.stamp}
+	ack := segment{number: s.next, received: s.received, stamp: s.stamp}
 	n.sendSegment(s.host, s.path, s.flow, ack, segmentOverhead, time.Duration(n.rand.Int64N(int64(ackJitter))))
 }
 

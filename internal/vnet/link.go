@@ -28,6 +28,9 @@ type Shape struct {
 	Delay time.Duration
 	// Queue is how many packets may wait.
 	Queue int
+	// Bucket makes the link a token-bucket shaper, like Linux's tbf, rather than
+	// a wire: after a lull, that many bytes pass at once.
+	Bucket int
 	// Loss is the share of packets lost; 1 is a cut cable. They are lost
 	// independently, or, if Burst is set, in outages of that mean length
 	// (the Gilbert-Elliott model in continuous time).
@@ -143,28 +146,33 @@ func (p *Port) transmit(size int, multicast bool) (arrival time.Duration, waitsI
 	if multicast && s.MulticastRate > 0 {
 		q, rate = &p.slowQueue, s.MulticastRate
 	}
-	if q.freeAt > now {
+	start := max(q.freeAt, now)
+	freeAt, sent := start, start
+	if rate > 0 {
+		freeAt += rate.TimeFor(size)
+		if sent = freeAt; s.Bucket > 0 {
+			sent = max(freeAt-rate.TimeFor(s.Bucket), now)
+		}
+	}
+	if leaves := min(start, sent); leaves > now {
 		if len(q.waitingAt(now)) >= cmp.Or(s.Queue, DefaultQueue) {
 			p.traffic.Dropped++
 			return never, nil
 		}
-		q.add(waiter{q.freeAt, size})
+		q.add(waiter{leaves, size})
 		waitsIn = q
 	}
-	q.freeAt = max(q.freeAt, now)
-	if rate > 0 {
-		q.freeAt += rate.TimeFor(size)
-	}
+	q.freeAt, q.lastSent = freeAt, sent
 	p.traffic.Packets++
 	p.traffic.Bytes += size
 	if multicast {
 		p.traffic.MulticastBytes += size
 	}
-	if s.Loss > 0 && p.loses(q.freeAt) || multicast && s.MulticastLoss > 0 && p.rand.Float64() < s.MulticastLoss {
+	if s.Loss > 0 && p.loses(sent) || multicast && s.MulticastLoss > 0 && p.rand.Float64() < s.MulticastLoss {
 		p.traffic.Lost++
 		return never, nil
 	}
-	arrival = q.freeAt + s.Delay
+	arrival = sent + s.Delay
 	if s.Jitter > 0 {
 		arrival = max(arrival+time.Duration(p.rand.Int64N(int64(s.Jitter))), q.lastArrival)
 		q.lastArrival = arrival
@@ -194,10 +202,10 @@ func (p *Port) loses(at time.Duration) bool {
 // queue is a drop-tail queue that needs no events of its own: a packet's fate
 // is known on entry, from when the transmitter will be free.
 type queue struct {
-	freeAt      time.Duration
-	lastArrival time.Duration
-	waiters     []waiter
-	gone        int // how many of waiters have left
+	freeAt                time.Duration
+	lastSent, lastArrival time.Duration
+	waiters               []waiter
+	gone                  int // how many of waiters have left
 }
 
 type waiter struct {

@@ -102,7 +102,7 @@ func (n *Network) forward(p *packet, at *hop, hold time.Duration) {
 			if waitsIn == nil {
 				shared, sharedArrival = f, arrival
 			} else {
-				f.sent = waitsIn.freeAt
+				f.sent = waitsIn.lastSent
 			}
 		}
 	}

@@ -94,6 +94,13 @@ func TestLinkSerialisesDelaysAndDropsTheTail(t *testing.T) {
 	equal(t, "traffic", []Traffic{l.Down.Traffic()}, Traffic{Packets: 3, Bytes: 3750, Dropped: 2})
 }
 
+func TestShaperPassesABucketAtOnce(t *testing.T) {
+	n, a, b, _ := pair(Shape{Rate: unit.Mbps, Bucket: 2500, Queue: 2})
+	a.burst(b.Addr(), 5)
+	n.Run(time.Second)
+	equal(t, "arrivals", b.arrivals, 0, 0, 10*ms, 20*ms)
+}
+
 func TestWaitingPacketsLeaveAtTheNewRate(t *testing.T) {
 	n, a, b, l := pair(Shape{Rate: unit.Mbps})
 	a.burst(b.Addr(), 4)

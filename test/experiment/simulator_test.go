@@ -45,6 +45,15 @@ func simulateThesis(b *testing.B, policy regroup.Policy) (viewers [4]float64, tc
 		b.Fatal(err)
 	}
 	sc.Duration = calmTime + congestionTime
+	// The lab's links are shapers. They let TCP's pairs of packets through back to
+	// back, which costs TCP more of the losses than the scenario's wires do.
+	const bucket = 3100
+	for i := range sc.Links {
+		sc.Links[i].Bucket = bucket
+	}
+	for i := range sc.Viewers {
+		sc.Viewers[i].Bucket = bucket
+	}
 	for seed := range uint64(seeds) {
 		r, err := sim.Trial{Scenario: sc, Settings: regroup.Defaults(policy), Seed: seed + 1, Series: true}.Run(b.Context())
 		if err != nil {

@@ -143,6 +143,7 @@ func (c *checker) nodes() {
 
 func (c *checker) shape(table string, s Shape) {
 	c.require(s.Queue >= 0, table+"queue", "%d is negative: give a number of packets", s.Queue)
+	c.require(s.Bucket >= 0 && s.Bucket <= 1<<30, table+"bucket", "%d is out of range: give a number of bytes, up to 1 GiB", s.Bucket)
 	c.share(table+"loss", s.Loss)
 	c.share(table+"reorder", s.Reorder)
 	c.share(table+"multicast_loss", s.MulticastLoss)

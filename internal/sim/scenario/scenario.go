@@ -85,6 +85,7 @@ type Shape struct {
 	Rate          unit.Rate     `toml:"rate"`
 	Delay         time.Duration `toml:"delay"`
 	Queue         int           `toml:"queue"`
+	Bucket        int           `toml:"bucket"`
 	Loss          float64       `toml:"loss"`
 	Burst         time.Duration `toml:"burst"`
 	Jitter        time.Duration `toml:"jitter"`
