@@ -18,8 +18,9 @@ const (
 	EnvelopeSize = 11
 	// IPOverhead is what IPv4 and UDP add to a datagram.
 	IPOverhead = 28
-	// MaxDatagram fills a 1500-byte MTU; MinDatagram is the lowest setting.
+	// MaxDatagram fills a 1500-byte MTU.
 	MaxDatagram = 1500 - IPOverhead
+	// MinDatagram is the lowest setting.
 	MinDatagram = 576 - IPOverhead
 )
 

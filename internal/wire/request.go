@@ -14,7 +14,7 @@ const (
 	MaxSpans = 48
 	// MaxSpanFrames bounds Span.Frames.
 	MaxSpanFrames = math.MaxUint8
-	// LastPart, as Span.To, runs to the end of a frame.
+	// LastPart is the Span.To that runs to the end of a frame.
 	LastPart = math.MaxUint16
 )
 
