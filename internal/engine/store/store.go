@@ -14,7 +14,7 @@ import (
 const (
 	// keepTime outlasts a viewer's longest wait for a repair.
 	keepTime = 8 * time.Second
-	// keepGOPTime and keepBytes bound a track whose GOP does not end.
+	// The last two GOPs and their sound are kept for longer, within keepGOPTime and keepBytes.
 	keepGOPTime = 20 * time.Second
 	keepBytes   = 48 << 20
 	// frameWeight stands for a frame's bookkeeping, so tiny frames are bounded too.
@@ -35,8 +35,9 @@ type Store struct {
 type track struct {
 	entries []Entry
 	bytes   int
-	// key is the newest key, which may have been dropped since.
-	key media.Name
+	// key is the newest key, and former the one before, whose GOP a newcomer may
+	// still be going through. Either may have been dropped since.
+	key, former media.Name
 }
 
 // Add takes a frame, unless it is not newer than the last of its track.
@@ -48,7 +49,7 @@ func (s *Store) Add(now unit.Instant, f *media.Frame) bool {
 	t.entries = append(t.entries, Entry{f, now})
 	t.bytes += len(f.Data) + frameWeight
 	if f.Kind == media.Key {
-		t.key = f.Name
+		t.key, t.former = f.Name, t.key
 	}
 	t.expire(now)
 	return true
@@ -64,7 +65,7 @@ func (s *Store) Expire(now unit.Instant) {
 func (t *track) expire(now unit.Instant) {
 	for len(t.entries) > 0 {
 		oldest, keep := t.entries[0], keepTime
-		if oldest.Track == media.Base || oldest.Since(t.key) >= 0 {
+		if oldest.Track == media.Base || oldest.Since(t.former) >= 0 {
 			keep = keepGOPTime
 		}
 		if now.Sub(oldest.Arrived) <= keep && t.bytes <= keepBytes {

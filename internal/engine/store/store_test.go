@@ -26,7 +26,10 @@ func TestRecentFramesAndThePresentGOPAreKept(t *testing.T) {
 	if key, ok := s.LatestKey(1); !ok || last.Since(key.Name) != 15*30-1 {
 		t.Errorf("the GOP's key is %v, %v", key.Frame, ok)
 	}
-	if _, ok := s.Get(last.Plus(-15*30 - 1)); ok {
+	if _, ok := s.Get(last.Plus(-15*30 - 1)); !ok {
+		t.Error("the GOP before is gone, which a newcomer may be going through")
+	}
+	if s, last := fill(30, 10); s.tracks[1].entries[0].Since(last.Name) < -9*30 {
 		t.Error("an old GOP is kept")
 	}
 	if e, ok := s.After(last.Plus(-200)); !ok || e.Name != last.Plus(-199) || s.Add(0, last) {
