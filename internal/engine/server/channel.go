@@ -89,7 +89,8 @@ func (s *Server) ensureChannel(now unit.Instant, name string) *channel {
 // the source has begun.
 func (s *Server) AddSource(now unit.Instant, name string, options SourceOptions) {
 	ch := s.ensureChannel(now, name)
-	ch.origin, ch.fill, ch.demand = true, options.Fill, 0
+	ch.origin, ch.demand = true, 0
+	ch.setFill(now, options.Fill)
 	ch.unsubscribe(now)
 	s.sendCatalogue(now)
 }

@@ -104,23 +104,34 @@ func (ch *channel) wantOf(maxRate unit.Rate) unit.Rate {
 	return min(want, wantMargin*ch.rungs[len(ch.rungs)-1])
 }
 
-// reladder carries groups and members over to new costs. A viewer that has been
-// carrying a rendition is taken to carry it still.
+// setFill makes the channel take any rate up to fill, or with zero its ladder's.
+func (ch *channel) setFill(now unit.Instant, fill unit.Rate) {
+	if ch.fill != fill {
+		ch.fill = fill
+		ch.reladder(now, ch.rungs)
+	}
+}
+
+// reladder carries groups and members over to new costs. Whatever had room for a
+// rendition is taken to have it still.
 func (ch *channel) reladder(now unit.Instant, before regroup.Ladder) {
-	comparable := len(before) == len(ch.rungs)
+	carry := func(rate unit.Rate) unit.Rate {
+		if len(before) == 0 || len(before) != len(ch.rungs) || rate < before[0] || ch.elastic() {
+			return rate
+		}
+		return ch.rungs[rungOf(before, rate)]
+	}
 	for _, m := range ch.members {
-		m.want = ch.wantOf(m.maxRate)
 		if m.relay() {
-			m.want = unit.Unlimited
 			ch.s.host.Send(m.conn, ch.describeMessage())
-		} else if comparable && m.ceiling >= before[0] {
-			m.ceiling = max(m.ceiling, ch.rungs[rungOf(before, m.ceiling)])
+		} else {
+			m.want, m.ceiling = ch.wantOf(m.maxRate), max(m.ceiling, carry(m.ceiling))
 		}
 	}
 	for _, g := range ch.groups {
-		if comparable && !g.relay && g.level >= before[0] && !ch.elastic() {
-			g.level = ch.rungs[rungOf(before, g.level)]
-			if g.sender.SlowStart() && g.sender.Rate() < paceMargin*g.level {
+		if g.running() && !g.relay && !ch.elastic() {
+			g.level, g.cap, g.allotted = carry(g.level), max(g.cap, carry(g.cap)), max(g.allotted, carry(g.allotted))
+			if !g.testing && g.level >= g.rungs()[0] && g.sender.SlowStart() && g.sender.Rate() < paceMargin*g.level {
 				g.setRate(now, burstRoom*g.level)
 			}
 		}

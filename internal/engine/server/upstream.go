@@ -52,10 +52,7 @@ func (ch *channel) subscribe(now unit.Instant, tracks []media.Track) {
 		u = &upstream{Viewer: viewer.New(now, viewer.Config{
 			Channel: ch.name, Relay: s.cfg.Name, Servers: parents, Rand: s.cfg.Rand, OnFrame: ch.publish,
 			OnDescribe: func(now unit.Instant, m *signaling.Describe) {
-				if ch.fill != m.Fill {
-					ch.fill = m.Fill
-					ch.reladder(now, ch.rungs) // members may have joined on the catalogue's word
-				}
+				ch.setFill(now, m.Fill) // members may have joined on the catalogue's word
 				if m.Description.Epoch != 0 {
 					ch.describe(now, m.Description)
 				}
