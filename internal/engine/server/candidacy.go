@@ -91,7 +91,7 @@ func (c *candidacy) strain(now unit.Instant, m *member, proof *signaling.Proof) 
 		return
 	}
 	m.ceiling, c.strained = min(m.ceiling, max(proof.Received, leastMaxRate)), true
-	c.group.review(now)
+	c.group.limit, c.group.stale = min(c.group.limit, m.limit()), true
 	c.advance(now)
 }
 

@@ -83,11 +83,13 @@ func (d distress) sharesQueue(c distress) bool {
 
 func (d distress) act(now unit.Instant) {
 	m := d.member
-	if d.gradual {
+	switch {
+	case m.ceiling < d.level:
+		// One that a like has spoken for speaks only for itself. Each of a crowd
+		// would otherwise go through them all.
+	case d.gradual:
 		m.withLikes(func(like *member) { like.lower(now, d.to) })
-		return
-	}
-	if d.queue > backedUpQueue && d.to < d.level/3 && m.ceiling >= d.level {
+	case d.queue > backedUpQueue && d.to < d.level/3:
 		m.backUp(now.Add(2 * time.Second)) // its next word must cross that queue
 	}
 	m.lower(now, d.to)
