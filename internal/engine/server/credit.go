@@ -89,7 +89,9 @@ func (m *member) troubled(now unit.Instant) bool {
 func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 	g := m.group
 	if g == nil || r.Group != g.flow {
-		m.report.Beacon = r.Beacon
+		if m.report.Beacon = r.Beacon; g != nil && m.settled && now.Sub(m.assignedAt) > handoverTime {
+			m.remind(now)
+		}
 		return
 	}
 	if lossChanged := (r.Loss >= leastLoss) != (m.report.Loss >= leastLoss); lossChanged || r.Loss > 2*g.loss+leastLoss {
@@ -140,11 +142,15 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 	}
 }
 
-// withLikes acts on a member and on those whose TCP-friendly rates are much the
-// same. They are probably behind one bottleneck, and would only load it twice if
-// each crossed a threshold in its own time. A member's word thus binds only
-// those who say nearly the same.
+// withLikes acts on a member and, under the adaptive policy, on those who like it
+// have a contested path, and much the same TCP-friendly rate. They are probably
+// behind one bottleneck, and would only load it twice if each crossed a threshold
+// in its own time. A member's word thus binds only those who say nearly the same.
 func (m *member) withLikes(act func(*member)) {
+	if !m.report.Contested || !m.ch.adaptive() {
+		act(m)
+		return
+	}
 	for _, other := range m.group.members {
 		r := &other.report
 		if ratio := r.Steady / m.report.Steady; other == m || r.Contested && ratio > 1/likeness && ratio < likeness {

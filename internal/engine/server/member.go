@@ -231,6 +231,12 @@ func (m *member) assign(now unit.Instant, g *group) {
 	m.tell(now, m.assignment(g))
 }
 
+// remind tells a member again of a group that it has left, or never heard of.
+func (m *member) remind(now unit.Instant) {
+	m.assignedAt = now
+	m.tell(now, m.assignment(m.group))
+}
+
 func (m *member) assignment(g *group) *signaling.Assign {
 	m.serial++
 	a := &signaling.Assign{Serial: m.serial, Group: g.flow, Key: g.key, Seq: g.seq, Reason: m.reason}

@@ -26,6 +26,9 @@ import (
 const (
 	// tick is the period of housekeeping.
 	tick = 100 * time.Millisecond
+	// stallTime is how late a tick must be for viewers to have noticed, and
+	// stallEcho how long their word of it may take to come.
+	stallTime, stallEcho = 500 * time.Millisecond, time.Second
 	// idleTime is how long a connection may stay open without saying what it is for.
 	idleTime = 30 * time.Second
 )
@@ -66,6 +69,7 @@ type Server struct {
 
 	ticks          int
 	tickAt, wakeAt unit.Instant
+	stalledAt      unit.Instant
 	in, out        []byte
 	spans          []wire.Span
 }
@@ -187,6 +191,9 @@ func (s *Server) Advance(now unit.Instant) {
 			u.Advance(now)
 		}
 	})
+	if now.Sub(s.tickAt) > stallTime {
+		s.stalledAt = now
+	}
 	if now >= s.tickAt {
 		s.tickAt = now.Add(tick)
 		s.housekeep(now)
@@ -198,6 +205,11 @@ func (s *Server) Advance(now unit.Instant) {
 		}
 		s.wakeBy(g.sendAt)
 	}
+}
+
+// stalled reports whether the server's host has just held it up.
+func (s *Server) stalled(now unit.Instant) bool {
+	return now.Sub(s.tickAt) > stallTime || now.Sub(s.stalledAt) < stallEcho
 }
 
 func (s *Server) housekeep(now unit.Instant) {

@@ -198,7 +198,11 @@ func (m *member) onUnheard(now unit.Instant, u *signaling.Unheard) {
 	if g == nil || g.flow != u.Group || !g.multicast() || g.testing || !m.addr.IsValid() {
 		return
 	}
-	if u.Drowning {
+	if !u.Drowning && m.ch.s.stalled(now) {
+		m.remind(now) // the silence was ours, and the whole group says the same
+		return
+	}
+	if u.Drowning && !m.relay() {
 		// Unicast would be one more stream on a path that has too many.
 		m.lower(now, max(g.level/2, min(g.level, g.lowest)))
 		m.unseat(now)
