@@ -31,7 +31,8 @@ func (s *Strain) Add(now unit.Instant, size, skipped int, queueing time.Duration
 	s.all.add(tally{bytes: size, packets: 1, lost: skipped, least: queueing})
 	s.last = now
 
-	s.growth = queueing - s.all.least
+	// On a slow link a long packet takes longer than a short one, with no queue.
+	s.growth = queueing - s.all.least - s.Span()*time.Duration(size)/time.Duration(max(s.all.bytes, 1))
 	if s.growth < s.Limit/4 {
 		s.calm, s.calm.start = s.all, now
 	}
