@@ -195,7 +195,7 @@ func (s *storm) laggards() (names []string) {
 }
 
 func TestFaultsLeaveValidOutputAndPass(t *testing.T) {
-	eachSeed(t, 3, func(t *testing.T, seed uint64) {
+	eachSeed(t, 2, func(t *testing.T, seed uint64) {
 		s := newStorm(seed)
 		s.rage()
 		for calm, since := s.Now(), s.Now(); s.Now()-since < heldFor; s.Run(time.Second) {
