@@ -42,6 +42,7 @@ func (s *Server) changeSettings(now unit.Instant, change func()) {
 		ch.decideAt = min(ch.decideAt, now.Add(ch.settings().ControlInterval))
 		if ch.settings().ReportInterval != before[ch] {
 			for _, m := range ch.members {
+				m.heardAt = now // its silence so far was by the old interval
 				s.host.Send(m.conn, m.welcome())
 			}
 		}

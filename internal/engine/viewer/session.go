@@ -147,6 +147,7 @@ func (v *Viewer) handle(now unit.Instant, s *session, m signaling.Message) {
 func (v *Viewer) welcomed(now unit.Instant, s *session, m *signaling.Welcome) {
 	if s.welcome != nil {
 		s.welcome = m
+		s.reportAt = min(s.reportAt, v.firstReport(now, s))
 		return
 	}
 	udp, err := wire.NewSession(m.Session, m.Key, wire.Upstream)
@@ -159,13 +160,17 @@ func (v *Viewer) welcomed(now unit.Instant, s *session, m *signaling.Welcome) {
 	}
 	s.welcome, s.udp, s.ticks = m, udp, 0
 	s.beacon.RefuseBelow(m.BeaconSeq)
-	// A random phase spreads the reports of a crowd that came together.
-	s.reportAt = now.Add(time.Duration((0.25 + 0.75*v.cfg.Rand.Float64()) * float64(s.reportInterval())))
+	s.reportAt = v.firstReport(now, s)
 	v.sendDirect(s, &signaling.Hello{})
 	if s == v.home {
 		v.search.found()
 		v.notify(Joined, "joined %s on %s (%s)", v.cfg.Channel, m.Server, s.addr)
 	}
+}
+
+// firstReport draws a phase, which spreads the reports of a crowd that came together.
+func (v *Viewer) firstReport(now unit.Instant, s *session) unit.Instant {
+	return now.Add(time.Duration((0.25 + 0.75*v.cfg.Rand.Float64()) * float64(s.reportInterval())))
 }
 
 func (s *session) reportInterval() time.Duration {
