@@ -1,6 +1,8 @@
 package engine_test
 
 import (
+	"flag"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"testing"
@@ -12,6 +14,7 @@ import (
 	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
 )
 
 func TestARenditionThatGrowsIsStillSentWhole(t *testing.T) {
@@ -60,3 +63,108 @@ func TestARelayMayBeAskedBeforeAnAnyRateSourceHasBegun(t *testing.T) {
 	l.origin.Feed(channel, world.AnyRate(unit.Mbps))
 	l.within(5*second, "it plays", l.on(1, w))
 }
+
+func TestViewersOutlastAShorterReportInterval(t *testing.T) {
+	settings := regroup.Defaults(regroup.Adaptive)
+	settings.ReportInterval = time.Minute
+	l := newLab(t, server.Config{Settings: settings}, world.Ladder(100*unit.Kbps))
+	all := l.crowd(4)
+	l.Run(20 * second)
+	l.origin.Do(func(now unit.Instant) { l.origin.Engine.SetSettings(now, "", regroup.Defaults(regroup.Adaptive)) })
+	l.Run(20 * second)
+	for _, w := range all {
+		if lost := w.told(viewer.ServerLost); lost != "" {
+			t.Error(lost)
+		}
+	}
+}
+
+func TestAGroupThatWasStarvedOfUplinkRecovers(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	w := l.watch(viewer.Config{})
+	l.Run(3 * second)
+	l.watch(viewer.Config{Transport: viewer.Unicast})
+	l.Run(3 * second)
+	l.origin.Do(func(now unit.Instant) { l.origin.Engine.SetUplink(now, 300*unit.Kbps) })
+	l.Run(30 * second)
+	l.origin.Do(func(now unit.Instant) { l.origin.Engine.SetUplink(now, 0) })
+	l.within(10*second, "it is on top", l.on(k3500, w))
+}
+
+var runs = flag.Int("runs", 8, "how many random series of changes to try")
+
+// Sources, ladders, settings and paths change at random under live groups.
+func TestAnyChangeUnderLiveGroupsIsSurvived(t *testing.T) {
+	small := world.Ladder(100*unit.Kbps, 250*unit.Kbps, 600*unit.Kbps)
+	for run := range uint64(*runs) {
+		t.Run(fmt.Sprint(run), func(t *testing.T) {
+			r := rand.New(rand.NewPCG(*seed, run))
+			var source redescribed
+			l := newLab(t, server.Config{}, source.of(small))
+			servers := []*world.Server{l.origin, l.addServer("s2", server.Config{})}
+			var all []*watcher
+			for i := range 6 {
+				cfg := viewer.Config{Hollow: true, Servers: []netip.AddrPort{servers[i%2].Addr()}}
+				cfg.Transport = []viewer.Transport{viewer.Auto, viewer.Unicast}[i/5]
+				all = append(all, l.watch(cfg))
+			}
+			l.Run(second)
+			for range 25 {
+				s, w := oneOf(r, servers...), oneOf(r, all...)
+				change := r.IntN(7)
+				s.Do(func(now unit.Instant) {
+					switch change {
+					case 0:
+						s.Engine.SetSettings(now, oneOf(r, "", channel), regroup.Defaults(oneOf(r, regroup.Adaptive, regroup.Thesis, regroup.Off)))
+					case 1:
+						s.Engine.SetUplink(now, oneOf(r, 0, 200e3, 2*unit.Mbps))
+					case 2:
+						s.Engine.RemoveSource(now, channel)
+					case 3:
+						d := source.Description
+						d.Renditions = d.Renditions[r.IntN(len(d.Renditions)+1):]
+						s.Engine.Describe(now, channel, d)
+					}
+				})
+				switch change {
+				case 4:
+					l.origin.Feed(channel, source.of(oneOf(r, small, world.Ladder(200*unit.Kbps), world.AnyRate(500*unit.Kbps), soundOnly, stopped)))
+				case 5:
+					w.throttle(oneOf(r, 150e3, 400e3, unit.Gbps))
+				case 6:
+					w.BlockMulticast = !w.BlockMulticast
+				}
+				l.Run(time.Duration(r.IntN(3000)) * time.Millisecond)
+				s.Status()
+			}
+
+			l.origin.Feed(channel, small)
+			for _, s := range servers {
+				s.Do(func(now unit.Instant) {
+					s.Engine.SetUplink(now, 0)
+					s.Engine.SetSettings(now, channel, regroup.Defaults(regroup.Adaptive))
+				})
+			}
+			for _, w := range all {
+				w.throttle(unit.Gbps)
+				w.BlockMulticast = false
+			}
+			t.Cleanup(func() { t.Log(all) })
+			l.within(3*time.Minute, "all are on top", l.on(3, all...))
+			for _, w := range all {
+				if p := w.Played; p.Undecodable+p.PictureRepeats+p.SoundRepeats > 0 {
+					t.Error(w)
+				}
+				w.Leave()
+			}
+			l.Run(6 * second)
+			for _, s := range servers {
+				if n := s.Engine.GroupAddresses() + len(s.Memberships()) + len(s.Status().Channels[0].Groups); n > 0 {
+					t.Errorf("%s is left with %d addresses, memberships and groups", s.Name(), n)
+				}
+			}
+		})
+	}
+}
+
+func oneOf[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }

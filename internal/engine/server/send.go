@@ -14,6 +14,9 @@ const (
 	// heartbeat is the longest that a group is silent, so that viewers can tell
 	// a pause of the source from a failure of the network.
 	heartbeat = 100 * time.Millisecond
+	// leastPace pays for the heartbeats. At less they would run up a debt that
+	// kept the group silent long after it was allowed more.
+	leastPace = 16 * unit.Kbps
 	// Groups wake on a common grid, so that one system call serves many packets.
 	// At most maxBurst go at once: a third of a short queue.
 	slowGrid, fastGrid = 2 * time.Millisecond, 4 * time.Millisecond
@@ -179,7 +182,7 @@ func (g *group) finishDatagram(now unit.Instant, b []byte) {
 	}
 	b = g.seal.Close(b)
 	g.transmit(now, to, b)
-	g.pacer.Sent(now, len(b)+wire.IPOverhead, g.pace(now))
+	g.pacer.Sent(now, len(b)+wire.IPOverhead, max(g.pace(now), leastPace))
 	g.sentAt = now
 }
 

@@ -172,7 +172,7 @@ func (ch *channel) outline() regroup.Snapshot {
 func (m *member) serveByUnicast(now unit.Instant, f *feeder.Feeder) bool {
 	ch, s := m.ch, m.ch.s
 	if g := m.leaving; g != nil && g.owner == m {
-		g.starter = false
+		g.starter, g.subscribed = false, m.demand
 		m.assign(now, g)
 		g.review(now)
 		return true
