@@ -2,8 +2,8 @@
 //
 // A datagram is a clear Envelope and a sealed payload. A group's payload is a
 // Preamble and a body: a chunk, parity or padding. A session's payload is a
-// body alone: a control message, a TFMCC report or a repair request. A body's
-// first byte is its Content.
+// body alone: a control message, a TFMCC report, a repair or the request for one,
+// or padding. A body's first byte is its Content.
 package wire
 
 import (

@@ -25,8 +25,8 @@ func (t *Train) Add(now unit.Instant, place, size int) {
 }
 
 // Capacity returns the rate, or zero if too little arrived to tell. The median
-// ignores a host's hiccup, and spans of two
-// gaps a shaper that lets packets out in pairs. The mean ignores jitter.
+// ignores a host's hiccup, and taking two gaps at a time ignores a shaper that
+// lets packets out in pairs. The mean, where it is less, ignores jitter.
 func (t *Train) Capacity() unit.Rate {
 	var spans []time.Duration
 	for i := 2; i < TrainLength; i++ {

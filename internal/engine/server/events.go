@@ -6,6 +6,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/regroup"
 )
 
 const keptEvents = 200
@@ -50,4 +51,39 @@ func viewers(n int) string {
 		return "1 viewer"
 	}
 	return fmt.Sprintf("%d viewers", n)
+}
+
+// explain puts a decision about g into words. Other is the group made or
+// joined, or 0 if there is none yet.
+func explain(d regroup.Decision, g *group, other int) status.Event {
+	e := status.Event{
+		Kind: string(d.Kind), Other: other, Viewers: len(d.Viewers),
+		CoV: d.CoV, Threshold: d.Threshold, RatesKbps: kbps(d.Slow, d.Fast),
+	}
+	why := fmt.Sprintf("%v against %v, CoV %.2f > %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
+	switch {
+	case d.Kind == regroup.Hold && d.Fast == 0:
+		e.RatesKbps, why = nil, fmt.Sprintf("%s (CoV %.2f > %.2f)", d.Reason, d.CoV, d.Threshold)
+	case d.Reason != "":
+		why = fmt.Sprintf("%s (%v against %v)", d.Reason, d.Slow, d.Fast)
+	case d.Kind == regroup.Merge:
+		why = fmt.Sprintf("%v against %v, CoV %.2f <= %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
+	}
+	target := "a new group"
+	if other != 0 {
+		target = fmt.Sprintf("group %d", other)
+	}
+	switch d.Kind {
+	case regroup.Split, regroup.Transfer:
+		e.Text = fmt.Sprintf("%d of the %s in group %d to %s: %s", len(d.Viewers), viewers(len(g.members)), g.id, target, why)
+	case regroup.Merge:
+		e.Viewers = len(g.members)
+		e.Text = fmt.Sprintf("group %d, with %s, into %s: %s", g.id, viewers(len(g.members)), target, why)
+	case regroup.Test:
+		e.Viewers = len(g.members)
+		e.Text = fmt.Sprintf("group %d gets %v and could use %v", g.id, d.Slow, d.Fast)
+	case regroup.Hold:
+		e.Text = fmt.Sprintf("group %d is not split: %s", g.id, why)
+	}
+	return e
 }

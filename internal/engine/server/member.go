@@ -1,25 +1,18 @@
 package server
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/rillcast/rillcast/internal/machine"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/unit"
-	"github.com/rillcast/rillcast/internal/wire"
 	"github.com/rillcast/rillcast/signaling"
 )
 
 const (
-	maxNameLength = 64
-	// leastMaxRate keeps one modest viewer from starving a group it shares.
-	leastMaxRate = 32 * unit.Kbps
 	// handoverTime is how long a group goes on for a viewer that is leaving it.
 	handoverTime = 12 * time.Second
 	// leastSilence is how long a viewer may go without a word, however short its
@@ -60,110 +53,6 @@ type member struct {
 }
 
 func (m *member) relay() bool { return m.join.Relay != "" }
-
-func (s *Server) join(now unit.Instant, c machine.Conn, from *caller, join *signaling.Join) {
-	ch := s.channel(join.Channel)
-	if no := s.objection(now, ch, from.identity, join); no != nil {
-		s.refuse(c, no)
-		return
-	}
-	s.lastViewer++
-	m := &member{
-		ch: ch, index: len(ch.members), id: s.lastViewer, name: printable(join.Name),
-		conn: c, identity: from.identity, join: join, joinedAt: now, heardAt: now,
-		maxRate: max(join.MaxRate.OrUnlimited(), leastMaxRate),
-		credit:  credit{ceiling: unit.Unlimited},
-	}
-	m.flow, m.key = s.newFlow(), s.newKey()
-	m.udp, _ = wire.NewSession(m.flow, m.key, wire.Direct) // the key is of our own making
-	m.want, m.queueCap = ch.wantOf(m.maxRate), s.queueCapOf(m)
-	from.member, s.sessions[m.flow] = m, m
-	ch.members = append(ch.members, m)
-
-	s.host.Send(c, m.welcome())
-	if m.relay() {
-		m.name, m.want = printable(join.Relay), unit.Unlimited
-		s.host.Send(c, ch.describeMessage())
-	} else if siblings := s.siblings(); len(siblings.Servers) > 0 {
-		s.host.Send(c, siblings)
-	}
-	if join.Ticket != 0 {
-		m.assign(now, s.incoming.group)
-		return
-	}
-	if !m.place(now) {
-		ch.unplaced = append(ch.unplaced, m)
-	}
-	if ch.upstream == nil && !ch.origin {
-		ch.updateDemand(now)
-	}
-}
-
-// objection returns why a join cannot be granted, or nil.
-func (s *Server) objection(now unit.Instant, ch *channel, who machine.Identity, join *signaling.Join) *signaling.Refuse {
-	switch {
-	case !who.MayWatch(join.Channel):
-		return &signaling.Refuse{Reason: fmt.Sprintf("the token is not for channel %q: ask the operator for one that is", printable(join.Channel))}
-	case expired(now, who):
-		return &signaling.Refuse{Reason: expiredReason}
-	case join.Relay != "" && !who.Server:
-		return &signaling.Refuse{Reason: "only a holder of the cluster key may relay a channel"}
-	case ch == nil || !ch.known() && ch.upstream == nil:
-		// A server that has just started has yet to hear what its peers offer.
-		return &signaling.Refuse{Reason: s.unknownChannel(join.Channel, &who).Error(), Retry: now.Sub(s.began) < 2*time.Second}
-	case s.draining:
-		return &signaling.Refuse{Reason: "the server is shutting down: try another", Retry: true}
-	case len(s.sessions) >= s.cfg.MaxViewers:
-		return &signaling.Refuse{Reason: fmt.Sprintf("the server is at its limit of %d viewers: try another", s.cfg.MaxViewers), Retry: true}
-	case join.Ticket != 0 && !s.incoming.admits(ch, join.Ticket):
-		return &signaling.Refuse{Reason: "that test is over"}
-	}
-	return nil
-}
-
-const expiredReason = "the token has expired: ask the operator for a new one"
-
-func expired(now unit.Instant, who machine.Identity) bool {
-	return who.Expires != 0 && now >= who.Expires
-}
-
-func (s *Server) unknownChannel(name string, who *machine.Identity) error {
-	var names []string
-	for _, ch := range s.channels {
-		if ch.known() && (who == nil || who.MayWatch(ch.name)) {
-			names = append(names, ch.name)
-		}
-	}
-	text := fmt.Sprintf("there is no channel %q", printable(name))
-	switch {
-	case len(names) == 0:
-		return errors.New(text + ", nor any other: start the server with --channel NAME=SOURCE")
-	case len(names) > 8:
-		return errors.New(text + ": `rillcast channels` lists those there are")
-	default:
-		return errors.New(text + ": choose from " + strings.Join(names, ", "))
-	}
-}
-
-// printable makes a name safe to show in a log or a terminal.
-func printable(name string) string {
-	runes := []rune(strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return '?'
-	}, name))
-	return string(runes[:min(len(runes), maxNameLength)])
-}
-
-func (m *member) welcome() *signaling.Welcome {
-	s := m.ch.s
-	return &signaling.Welcome{
-		Server: s.cfg.Name, Session: m.flow, Key: m.key, ReportInterval: m.ch.settings().ReportInterval,
-		Beacon: s.beacon.addr, BeaconFlow: s.beacon.flow, BeaconKey: s.beacon.key, BeaconSeq: s.beacon.seq,
-		Gateway: s.cfg.Gateway, NDN: m.ndnAccess(),
-	}
-}
 
 func (s *Server) fromMember(now unit.Instant, m *member, message signaling.Message) {
 	m.heardAt = now
@@ -296,4 +185,11 @@ func (m *member) displayAddr() netip.AddrPort {
 		return m.addr
 	}
 	return m.identity.Addr
+}
+
+func (m *member) String() string {
+	if m.name == "" {
+		return fmt.Sprintf("viewer %d", m.id)
+	}
+	return fmt.Sprintf("viewer %d (%s)", m.id, m.name)
 }

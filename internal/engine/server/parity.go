@@ -9,6 +9,12 @@ import (
 )
 
 const (
+	// leastLoss is the loss below which requests serve better than parity.
+	leastLoss = 0.005
+	// Parity is at most fullParity of a group's packets. Less than leastParity
+	// would leave most blocks without.
+	fullParity, leastParity = 0.25, 0.04
+
 	// A block of parity closes when it is full, or old enough that viewers would
 	// rather ask. Below leastBlock, parity would cost more than it is worth.
 	fullBlock, leastBlock = 24, 4

@@ -22,22 +22,9 @@ const (
 	riseMargin, fallMargin = 1.05, 0.8
 	// The outlook rests on outlookSamples, taken outlookTicks apart.
 	outlookTicks, outlookSamples = 20, 5
-	// paceMargin is the least that pacing runs above a stream's mean rate, so
-	// that a keyframe's backlog clears.
-	paceMargin = 1.3
-	// frameTime is the longest that pacing stretches one frame on a LAN.
-	frameTime = 100 * time.Millisecond
 	// thinShare is how much of a path a thinned stream takes. All of it would
 	// leave no room for a queue to drain.
 	thinShare = 0.92
-	// nearRTT marks a path so short that it is taken to be a LAN.
-	nearRTT = 20 * time.Millisecond
-
-	// leastLoss is the loss below which requests serve better than parity.
-	leastLoss = 0.005
-	// Parity is at most fullParity of a group's packets. Less than leastParity
-	// would leave most blocks without.
-	fullParity, leastParity = 0.25, 0.04
 )
 
 // quality is what a group is sent, and why no more.
@@ -153,45 +140,6 @@ func (g *group) costOf(track media.Track) unit.Rate {
 		return max(g.level, g.lowest)
 	}
 	return g.ch.cost(track)
-}
-
-// fills reports whether the group is to be padded up to its pace.
-func (g *group) fills(now unit.Instant) bool {
-	return g.testing || g.elastic() && !g.starter || g.probe.mark(now) != 0
-}
-
-// pace is the rate at which the next datagram goes. Video does not need all that
-// TFMCC allows, and the slower a keyframe goes, the shorter the queue it builds.
-func (g *group) pace(now unit.Instant) unit.Rate {
-	switch {
-	case g.probe.mark(now) != 0:
-		return g.probe.rate
-	case g.testing:
-		return min(g.allowed(), g.cap)
-	case g.elastic() || g.thinned():
-		return g.budget()
-	}
-	pace := paceMargin * max(g.level, g.surge)
-	if len(g.queue) > 0 {
-		pace += groupRepairShare * g.level
-	}
-	allowed := min(g.sender.Rate(), g.peak)
-	if g.room < unit.Unlimited {
-		return min(allowed, max(min(g.room, 2*pace), paceMargin*g.level))
-	}
-	near := g.sender.MaxRTT() <= nearRTT && g.loss == 0
-	if g.starter && (near || g.level < g.ch.rungs[len(g.ch.rungs)-1]/burstRoom) {
-		return min(allowed, burstRoom*g.level)
-	}
-	stretch := 2 * frameTime
-	if near {
-		stretch = frameTime
-		pace += g.level * unit.Rate(min(4*g.feeder.Lag().Seconds(), 1.5))
-	}
-	if g.picture.Frame != nil {
-		pace = max(pace, unit.RateOf(len(g.picture.Data), stretch))
-	}
-	return min(allowed, pace)
 }
 
 // review works out anew what the members can take.

@@ -31,8 +31,8 @@ func (s *Server) onQueueSignal(now unit.Instant, c machine.Conn, from *caller, s
 	case !who.Server && !slices.Contains(who.Channels, signaling.QueueRight):
 		s.refuse(c, &signaling.Refuse{Reason: "this token cannot cap viewers: make one with 'rillcast token --watcher'"})
 		return
-	case who.Expires != 0 && now >= who.Expires:
-		s.refuse(c, &signaling.Refuse{Reason: "the token has expired: ask the operator for a new one"})
+	case expired(now, who):
+		s.refuse(c, &signaling.Refuse{Reason: expiredReason})
 		return
 	case len(signal.Viewers) > signaling.MaxQueuePrefixes:
 		s.refuse(c, &signaling.Refuse{Reason: fmt.Sprintf("too many prefixes: join them into %d or fewer", signaling.MaxQueuePrefixes)})

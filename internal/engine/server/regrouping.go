@@ -1,81 +1,16 @@
 package server
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/stats"
-	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/regroup"
 )
 
 // holdRepeat is how often an unchanged reason for doing nothing is logged.
 const holdRepeat = time.Minute
-
-// SetSettings changes a channel's settings, or with an empty name the default.
-func (s *Server) SetSettings(now unit.Instant, name string, settings regroup.Settings) {
-	s.changeSettings(now, func() {
-		if name == "" {
-			s.cfg.Settings = settings
-		} else {
-			s.ensureChannel(now, name).override = &settings
-		}
-	})
-}
-
-// ClearSettings makes a channel follow the default again.
-func (s *Server) ClearSettings(now unit.Instant, name string) {
-	if ch := s.channel(name); ch != nil {
-		s.changeSettings(now, func() { ch.override = nil })
-	}
-}
-
-func (s *Server) changeSettings(now unit.Instant, change func()) {
-	before := map[*channel]time.Duration{}
-	for _, ch := range s.channels {
-		before[ch] = ch.settings().ReportInterval
-	}
-	change()
-	for _, ch := range s.channels {
-		ch.decideAt = min(ch.decideAt, now.Add(ch.settings().ControlInterval))
-		if ch.settings().ReportInterval != before[ch] {
-			for _, m := range ch.members {
-				m.heardAt = now // its silence so far was by the old interval
-				s.host.Send(m.conn, m.welcome())
-			}
-		}
-	}
-}
-
-// SetUplink changes Config.Uplink.
-func (s *Server) SetUplink(_ unit.Instant, rate unit.Rate) { s.cfg.Uplink = rate.OrUnlimited() }
-
-// Preview returns what other settings would decide now, and changes nothing.
-func (s *Server) Preview(now unit.Instant, name string, settings regroup.Settings) []status.Event {
-	events := []status.Event{}
-	for _, ch := range s.channels {
-		if name != ch.name && (name != "" || ch.override != nil) {
-			continue
-		}
-		for _, d := range regroup.Decide(settings, ch.snapshot(now)) {
-			e := explain(d, ch.group(d.Group), d.Into)
-			e.Time, e.Server, e.Channel, e.Group = now.Time(), s.cfg.Name, ch.name, d.Group
-			events = append(events, e)
-		}
-	}
-	return events
-}
-
-func (ch *channel) settings() *regroup.Settings {
-	if ch.override != nil {
-		return ch.override
-	}
-	return &ch.s.cfg.Settings
-}
-
-func (ch *channel) adaptive() bool { return ch.settings().Policy == regroup.Adaptive }
 
 func (ch *channel) group(id int) *group {
 	return ch.groups[slices.IndexFunc(ch.groups, func(g *group) bool { return g.id == id })]
@@ -237,39 +172,4 @@ func (g *group) transfer(now unit.Instant, d regroup.Decision, leaving []*member
 func (g *group) regrouped(now unit.Instant) {
 	g.changedAt, g.samples, g.lastHold = now, g.samples[:0], ""
 	g.probe.cancel(now)
-}
-
-// explain puts a decision about g into words. Other is the group made or
-// joined, or 0 if there is none yet.
-func explain(d regroup.Decision, g *group, other int) status.Event {
-	e := status.Event{
-		Kind: string(d.Kind), Other: other, Viewers: len(d.Viewers),
-		CoV: d.CoV, Threshold: d.Threshold, RatesKbps: kbps(d.Slow, d.Fast),
-	}
-	why := fmt.Sprintf("%v against %v, CoV %.2f > %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
-	switch {
-	case d.Kind == regroup.Hold && d.Fast == 0:
-		e.RatesKbps, why = nil, fmt.Sprintf("%s (CoV %.2f > %.2f)", d.Reason, d.CoV, d.Threshold)
-	case d.Reason != "":
-		why = fmt.Sprintf("%s (%v against %v)", d.Reason, d.Slow, d.Fast)
-	case d.Kind == regroup.Merge:
-		why = fmt.Sprintf("%v against %v, CoV %.2f <= %.2f", d.Slow, d.Fast, d.CoV, d.Threshold)
-	}
-	target := "a new group"
-	if other != 0 {
-		target = fmt.Sprintf("group %d", other)
-	}
-	switch d.Kind {
-	case regroup.Split, regroup.Transfer:
-		e.Text = fmt.Sprintf("%d of the %s in group %d to %s: %s", len(d.Viewers), viewers(len(g.members)), g.id, target, why)
-	case regroup.Merge:
-		e.Viewers = len(g.members)
-		e.Text = fmt.Sprintf("group %d, with %s, into %s: %s", g.id, viewers(len(g.members)), target, why)
-	case regroup.Test:
-		e.Viewers = len(g.members)
-		e.Text = fmt.Sprintf("group %d gets %v and could use %v", g.id, d.Slow, d.Fast)
-	case regroup.Hold:
-		e.Text = fmt.Sprintf("group %d is not split: %s", g.id, why)
-	}
-	return e
 }

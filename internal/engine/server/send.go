@@ -14,9 +14,6 @@ const (
 	// heartbeat is the longest that a group is silent, so that viewers can tell
 	// a pause of the source from a failure of the network.
 	heartbeat = 100 * time.Millisecond
-	// leastPace pays for the heartbeats. At less they would run up a debt that
-	// kept the group silent long after it was allowed more.
-	leastPace = 16 * unit.Kbps
 	// Groups wake on a common grid, so that one system call serves many packets.
 	// At most maxBurst go at once: a third of a short queue.
 	slowGrid, fastGrid = 2 * time.Millisecond, 4 * time.Millisecond
@@ -66,22 +63,6 @@ func (g *group) nudge(now unit.Instant) {
 	if due := max(now, g.startAt, g.onGrid(g.due())); due < g.sendAt {
 		g.sendAt = due
 		g.ch.s.wakeBy(due)
-	}
-}
-
-// due returns when both the group's pace and the uplink allow another datagram.
-func (g *group) due() unit.Instant {
-	if g.relay {
-		return g.pacer.Next()
-	}
-	return max(g.pacer.Next(), g.ch.s.uplink.Next())
-}
-
-// charge counts a datagram to a viewer against the uplink. What goes unpaced,
-// such as a train, thus holds the groups back, and no queue overflows for it.
-func (s *Server) charge(now unit.Instant, b []byte) {
-	if s.cfg.Uplink < unit.Unlimited {
-		s.uplink.Sent(now, len(b)+wire.IPOverhead, s.cfg.Uplink)
 	}
 }
 

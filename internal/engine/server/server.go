@@ -3,7 +3,7 @@
 //	source or parent -> channel (store) -> group (feeder, TFMCC, pacer) -> members
 //
 // A channel's frames go into its store. Each group walks the store at its own
-// pace and quality (send.go, quality.go). Members' reports set what each is
+// pace and quality (pace.go, quality.go). Members' reports set what each is
 // credited with (credit.go), probes raise that (probe.go), and package regroup
 // turns it into splits, merges and tests (regrouping.go, move.go).
 package server
