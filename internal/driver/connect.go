@@ -99,6 +99,8 @@ func handshake(ctx context.Context, tcp *net.TCPConn, secure func() error) error
 
 func (d *Driver) accept() {
 	for {
+		// A crowd waits in the kernel's backlog, where it costs nothing and is not turned away.
+		d.turns.wait()
 		tcp, err := d.listener.AcceptTCP()
 		if errors.Is(err, net.ErrClosed) {
 			return

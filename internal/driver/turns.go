@@ -12,6 +12,12 @@ type turns chan struct{}
 
 func newTurns() turns { return make(turns, max(runtime.GOMAXPROCS(0)-1, 1)) }
 
+// wait returns once those before it have had their turns.
+func (t turns) wait() {
+	t <- struct{}{}
+	<-t
+}
+
 // turnTaker is a connection whose handshake has a turn from each read to its
 // next use of the network. It has none while it waits, so a slow caller holds up nobody.
 type turnTaker struct {

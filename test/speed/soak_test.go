@@ -99,7 +99,9 @@ func (s *soak) act(n int) string {
 }
 
 func (s *soak) sample() {
-	note := func(who, what string, value float64) { s.samples[who+" "+what] = append(s.samples[who+" "+what], value) }
+	note := func(who, what string, value float64) {
+		s.samples[who+" "+what] = append(s.samples[who+" "+what], value)
+	}
 	for _, server := range s.servers {
 		name, m := server.host.Name, server.metrics()
 		note(name, "resident MiB", server.mebibytes("VmRSS"))
