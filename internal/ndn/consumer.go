@@ -50,6 +50,7 @@ type Consumer struct {
 	pace        pace
 	fetch       *fetch // nil while idle
 	backoff     int    // doublings of the timeout since a round trip was last measured
+	lastCount   uint64 // chunks of the latest segment
 }
 
 // Done is told the outcome of a fetch. It may start the next.
@@ -71,13 +72,13 @@ func (c *Consumer) Estimate() unit.Rate { return c.pace.estimator.Available() }
 // Manifest fetches a channel's manifest. If after is the newest segment, the
 // producer waits a little for the next.
 func (c *Consumer) Manifest(now unit.Instant, channel string, after int64, done Done) {
-	c.start(now, &fetch{name: manifestName(channel, after), manifest: true, count: 1, done: done})
+	c.start(now, &fetch{name: manifestName(channel, after), manifest: true, count: 1, guess: 1, done: done})
 }
 
 // Segment fetches a segment.
 func (c *Consumer) Segment(now unit.Instant, id SegmentID, done Done) {
 	c.pace.resume(now)
-	c.start(now, &fetch{name: id.name(), count: maxChunks, done: done})
+	c.start(now, &fetch{name: id.name(), count: maxChunks, guess: max(2, c.lastCount*3/4), done: done})
 }
 
 // Cancel drops the fetch in progress, without a word to its Done.
@@ -115,7 +116,7 @@ func (c *Consumer) nextTimeout() unit.Instant {
 }
 
 func (c *Consumer) nextSend() unit.Instant {
-	if f := c.fetch; len(f.lost) == 0 && f.next >= f.count || f.onPath() >= c.pace.window() {
+	if f := c.fetch; len(f.lost) == 0 && f.next >= f.reach() || f.onPath() >= c.pace.window() {
 		return unit.Never
 	}
 	return c.pace.pacer.Next()
@@ -219,6 +220,7 @@ func (c *Consumer) onData(now unit.Instant, data packet.Data, signature packet.S
 			c.backoff = 0
 		}
 		c.pace.delivered(now)
+		c.lastCount = final + 1
 		f.limit(final + 1)
 		f.counted, f.chunks[r.chunk], f.heard = true, content, now
 		if whole := f.settle(r.chunk); whole != nil {

@@ -15,13 +15,13 @@ type fetch struct {
 	done     Done
 	heard    unit.Instant
 
-	// count is the most chunks that there can be. Interests run on blindly until
-	// a Data has counted them, which saves a round trip.
-	count, next uint64
-	counted     bool
-	chunks      map[uint64][]byte
-	flying      []request // in the order sent
-	lost        []request
+	// count is the most chunks that there can be. Until a Data has counted
+	// them, Interests run blindly as far as guess, which saves a round trip.
+	count, guess, next uint64
+	counted            bool
+	chunks             map[uint64][]byte
+	flying             []request // in the order sent
+	lost               []request
 }
 
 // request is an Interest in one chunk.
@@ -37,6 +37,14 @@ type request struct {
 // explains reports whether a Data that comes now answers this Interest, and not an earlier one.
 func (r request) explains(now unit.Instant, leastRTT time.Duration) bool {
 	return !r.repeated || !r.hasty && now.Sub(r.sent) >= leastRTT
+}
+
+// reach returns how many chunks may be asked for.
+func (f *fetch) reach() uint64 {
+	if f.counted {
+		return f.count
+	}
+	return min(f.count, f.guess)
 }
 
 // onPath counts the Interests whose Data is still expected.
