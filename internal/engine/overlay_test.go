@@ -109,6 +109,18 @@ func TestLosingARelay(t *testing.T) {
 	}
 }
 
+func TestADeadChildDoesNotKeepItsParentAwake(t *testing.T) {
+	l := newLab(t, server.Config{}, twoRenditions)
+	at, a := l.addSite("a", 2)
+	above, below := l.watchOn(at, a[0]), l.watchOn(at, a[1])
+	l.within(3*second, "the first feeds the second", fedBy(a[0], a[1]))
+	l.Run(2 * second)
+	above.Leave()
+	below.Leave() // or it would fail over to the parent
+	a[1].PowerOff()
+	l.within(11*second, "the parent is dormant", func() bool { return channelOf(a[0]).Role == status.Dormant })
+}
+
 func TestATreeOutlivesTheOriginThatBuiltIt(t *testing.T) {
 	l := newLab(t, server.Config{}, twoRenditions)
 	spare := l.addServer("s2", server.Config{})

@@ -83,6 +83,18 @@ func (ch *channel) parents() (addrs []netip.AddrPort) {
 	return addrs
 }
 
+// dropChild stops feeding a server that membership has given up, unless it is
+// still heard from. Left to time out as a viewer, it would keep its ancestors awake.
+func (s *Server) dropChild(now unit.Instant, p *peer) {
+	for _, ch := range s.channels {
+		for _, m := range slices.Clone(ch.members) {
+			if m.join.Relay == p.Name && now.Sub(m.heardAt) > 2*ch.settings().ReportInterval {
+				s.dismiss(now, m, nil)
+			}
+		}
+	}
+}
+
 // reportBranch tells the origins every second, and at once on waking or going dormant.
 func (ch *channel) reportBranch(now unit.Instant) {
 	if demand := ch.viewersDemand(); demand > 0 {

@@ -63,6 +63,7 @@ func (s *Server) SetPeers(now unit.Instant, peers []Peer) {
 		news, listed := alive[p.Name]
 		if p.listed && (!listed || news.Addr != p.Addr) {
 			s.disconnect(now, p, errPeerGone)
+			s.dropChild(now, p)
 		}
 		if p.listed = listed; listed {
 			p.Peer = news
