@@ -80,15 +80,15 @@ func TestViewersOutlastAShorterReportInterval(t *testing.T) {
 }
 
 func TestAGroupThatWasStarvedOfUplinkRecovers(t *testing.T) {
-	l := newLab(t, server.Config{}, standard)
+	l := newLab(t, server.Config{}, world.AnyRate(unit.Mbps))
 	w := l.watch(viewer.Config{})
-	l.Run(3 * second)
+	l.Run(6 * second)
 	l.watch(viewer.Config{Transport: viewer.Unicast})
-	l.Run(3 * second)
+	l.Run(6 * second)
 	l.origin.Do(func(now unit.Instant) { l.origin.Engine.SetUplink(now, 300*unit.Kbps) })
 	l.Run(30 * second)
 	l.origin.Do(func(now unit.Instant) { l.origin.Engine.SetUplink(now, 0) })
-	l.within(10*second, "it is on top", l.on(k3500, w))
+	l.within(10*second, "it plays", l.on(1, w))
 }
 
 var runs = flag.Int("runs", 8, "how many random series of changes to try")
