@@ -77,9 +77,10 @@ func TestDemo(t *testing.T) {
 	t.Run("the dashboard shows the story and changes a threshold", func(t *testing.T) {
 		page := browser.Open(t, dashboard)
 		page.WaitText("#timeline .split", "viewers in group")
+		narration.await(t, `(All six have the best)`)
 		page.WaitText("#timeline .move", "has moved to south")
 		page.WaitText("#groups", "on south")
-		narration.await(t, `(All six have the best)`)
+		page.WaitText("#tree", "south")
 		page.WaitText("#summary", "6 on the best")
 		page.Screenshot("wide")
 		page.Prefer("dark")
