@@ -13,6 +13,8 @@ const (
 	// restBeforeTest lets the queues of a split drain, so that a test measures
 	// what the group has come to.
 	restBeforeTest = time.Second
+	// testWait is how long a merge waits for a server to be free for a test.
+	testWait = 15 * time.Second
 
 	groupLimit = "the limit on groups is reached"
 )
@@ -66,7 +68,7 @@ func (p *planner) mergeAlike() {
 		slow, fast := order[n-1], order[n]
 		// Groups that only the uplink keeps apart are alike too.
 		cov := min(pairCoV(rates[slow], rates[fast]), pairCoV(p.shares[slow].level, p.shares[fast].level))
-		if cov <= p.MergeThreshold && !p.changed[slow] && p.stable(slow) && p.stable(fast) {
+		if cov <= p.MergeThreshold && !p.changed[slow] && p.stable(slow) && p.stable(fast) && !p.awaitsTest(slow, fast) && !p.awaitsTest(fast, slow) {
 			p.merge(slow, fast, rates, "")
 		}
 	}
@@ -79,6 +81,17 @@ func (p *planner) mergeAlike() {
 
 func (p *planner) stable(i int) bool {
 	return p.Groups[i].Age >= restBeforeMerge && p.Groups[i].RateCoV <= p.StabilityThreshold
+}
+
+// awaitsTest keeps a crowd that has just been slowed apart from a few who were
+// slow before. Another server may help the crowd, but not with them in the test.
+func (p *planner) awaitsTest(i, other int) bool {
+	g := p.Groups[i]
+	return p.deservesOwnTest(g, p.shares[i], other) && g.Age < testWait
+}
+
+func (p *planner) deservesOwnTest(g Group, viewers share, other int) bool {
+	return p.Move && g.Untested && viewers.level < p.Ladder.Fit(g.Want) && viewers.size > 2*p.shares[other].size
 }
 
 func (p *planner) merge(slow, fast int, rates []Rate, reason string) {

@@ -113,6 +113,9 @@ func (p *planner) bestStep(i int, c cut) step {
 		s := step{cut: c, kind: Transfer, fastLeaves: fastLeaves, into: home, shares: joined(rest, home, leaving)}
 		// A crowd is not moved for the sake of a few.
 		uproots := leaving.size > rest[i].size && fastLeaves && c.slow.level < p.Groups[i].Rate
+		if !fastLeaves && p.hasRoom() && p.deservesOwnTest(p.Groups[i], leaving, home) {
+			continue
+		}
 		if s.worth = p.worth(s.shares); suits && !uproots {
 			return s
 		} else if s.worth > best.worth && (!uproots || !p.hasRoom()) {

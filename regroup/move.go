@@ -71,6 +71,9 @@ func (s *Scout) Record(now Instant, group int, server string, gain float64) {
 	s.tried[group][server] = attempt{now, min(max(2*s.tried[group][server].rest, firstRest), longestRest)}
 }
 
+// Tried reports whether a group has been tested.
+func (s *Scout) Tried(group int) bool { return len(s.tried[group]) > 0 }
+
 // Forget drops a group that has ended.
 func (s *Scout) Forget(group int) { delete(s.tried, group) }
 

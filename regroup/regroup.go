@@ -38,6 +38,8 @@ type Group struct {
 	Locked bool
 	// Testable says that there is a server to test the group on.
 	Testable bool
+	// Untested says that there is such a server, and the group has yet to try one.
+	Untested bool
 	Viewers  []Viewer
 }
 

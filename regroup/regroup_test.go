@@ -99,6 +99,16 @@ func TestAdaptive(t *testing.T) {
 			t.Errorf("got %+v", d)
 		}
 	})
+	t.Run("keeps a slowed crowd to itself until it has been tested", func(t *testing.T) {
+		g, few := groupOf(1, ladder, append(crowd(9, 4000), crowd(3, 1000)...)...), groupOf(2, ladder, 900)
+		g.Rate, g.Untested = 3500e3, true
+		only(t, decide(0, g, few), Split)
+		slowed := groupOf(3, ladder, crowd(3, 1000)...)
+		slowed.Age, slowed.Untested = 5*time.Second, true
+		none(t, decide(0, slowed, few))
+		slowed.Untested = false
+		only(t, decide(0, slowed, few), Merge)
+	})
 	t.Run("merges the smaller group into the larger", func(t *testing.T) {
 		if d := only(t, decide(0, groupOf(1, ladder, 900), groupOf(2, ladder, 1000, 1700)), Merge); d.Into != 2 {
 			t.Errorf("got %+v", d)

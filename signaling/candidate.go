@@ -43,7 +43,7 @@ func (c *Candidate) Sending() bool { return c.state >= sending && c.outcome == U
 // Accept offers the test group.
 func (c *Candidate) Accept(now Instant, group netip.AddrPort, ticket uint64) {
 	if c.outcome == Undecided && c.state == preparing {
-		c.state, c.deadline = accepted, now.Add(3*answerWait)
+		c.state, c.deadline = accepted, now.Add(3*answerWait+c.request.crowdWait())
 		c.toCurrent(&ProbeOK{c.request.Test, group, ticket})
 	}
 }

@@ -14,6 +14,8 @@ type CurrentConfig struct {
 	Viewers   []Flow
 	// RTT is the largest round trip in the group.
 	RTT time.Duration
+	// Lenient lets up to a quarter of the viewers miss the test, and stay behind.
+	Lenient bool
 	// Better judges the test's result against what the group gets meanwhile.
 	Better      func(result Rate) bool
 	ToCandidate func(Message)
@@ -68,7 +70,7 @@ func (c *Current) FromCandidate(now Instant, m Message) {
 		}
 	case *ProbeOK:
 		if m.Test == test && c.state == requested {
-			wait := max(3*c.cfg.RTT, answerWait)
+			wait := max(3*c.cfg.RTT, answerWait) + c.cfg.Request.crowdWait()
 			limit := wait + c.cfg.Request.duration() + 2*answerWait
 			c.ask(gathering, now.Add(wait), &ProbeJoin{test, c.cfg.Candidate, m.Group, m.Ticket, limit})
 		}
@@ -129,6 +131,10 @@ func (c *Current) Advance(now Instant) {
 	}
 	switch c.state {
 	case gathering:
+		if c.cfg.Lenient && 4*len(c.awaited) <= len(c.viewers) {
+			c.leaveBehind(now)
+			return
+		}
 		c.stop(Failed, fmt.Sprintf("%d of its viewers did not join the test group in time", len(c.awaited)))
 	case moving:
 		// Those that have not answered are still members here, and stay so.
@@ -137,6 +143,16 @@ func (c *Current) Advance(now Instant) {
 		}
 	default:
 		c.stop(Failed, "the candidate did not answer in time")
+	}
+}
+
+// leaveBehind starts the test without the viewers that are not ready.
+func (c *Current) leaveBehind(now Instant) {
+	for _, viewer := range slices.Clone(c.viewers) {
+		if c.awaited[viewer] {
+			c.cfg.ToViewer(viewer, &ProbeStop{c.cfg.Request.Test})
+			c.ViewerLeft(now, viewer)
+		}
 	}
 }
 

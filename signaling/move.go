@@ -132,6 +132,11 @@ const (
 	longestTest = 10 * time.Minute
 )
 
+// crowdWait allows for connections that are opened all at once, and overflow queues.
+func (r *ProbeReq) crowdWait() time.Duration {
+	return time.Duration(min(max(r.Viewers, 0), 600)) * 25 * time.Millisecond
+}
+
 func (r *ProbeReq) duration() time.Duration {
 	return min(min(max(r.Interval, 0), longestTest)*time.Duration(min(max(r.Intervals, 1), 100)), longestTest)
 }

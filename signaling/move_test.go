@@ -117,3 +117,20 @@ func TestOfTwoCrossingRequestsExactlyOneWins(t *testing.T) {
 		t.Error("the earlier request should win, and at a tie the lower name")
 	}
 }
+
+func TestALenientTestGoesOnWithoutAStraggler(t *testing.T) {
+	var told []string
+	c := NewCurrent(1, CurrentConfig{
+		Request: &ProbeReq{Test: 1}, Viewers: []Flow{1, 2, 3, 4}, Lenient: true,
+		ToCandidate: func(m Message) { told = append(told, m.Kind()) },
+		ToViewer:    func(id Flow, m Message) { told = append(told, fmt.Sprint(m.Kind(), id)) },
+	})
+	c.FromCandidate(1, &ProbeOK{Test: 1})
+	for _, id := range []Flow{1, 2, 4} {
+		c.FromViewer(1, id, &ProbeReady{1})
+	}
+	told = nil
+	if c.Advance(Instant(4 * time.Second)); !slices.Equal(told, []string{"probe_stop3", "probe_start"}) {
+		t.Errorf("told %v", told)
+	}
+}

@@ -75,6 +75,9 @@ func (s *Server) fromMember(now unit.Instant, m *member, message signaling.Messa
 	case *signaling.Demand:
 		m.onDemand(now, message)
 	case *signaling.ProbeReady, *signaling.MoveOK:
+		if _, answered := m.urgent.(*signaling.ProbeJoin); answered {
+			m.urgent = nil
+		}
 		if s.outgoing != nil {
 			s.outgoing.FromViewer(now, m.flow, message)
 		}

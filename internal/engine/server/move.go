@@ -63,7 +63,7 @@ func (s *Server) beginTest(now unit.Instant, g *group, d regroup.Decision) {
 		t.request.Gentle = !ch.elastic()
 	}
 	cfg := signaling.CurrentConfig{
-		Request: t.request, Candidate: p.Addr, RTT: g.sender.MaxRTT(), Better: t.judge,
+		Request: t.request, Candidate: p.Addr, RTT: g.sender.MaxRTT(), Lenient: ch.adaptive(), Better: t.judge,
 		ToCandidate: func(m signaling.Message) { s.toPeer(p, m) },
 		ToViewer: func(flow signaling.Flow, message signaling.Message) {
 			if m := s.sessions[flow]; m != nil {

@@ -1,11 +1,14 @@
 package server
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/engine/feeder"
 	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/stats"
+	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/regroup"
 	"github.com/rillcast/rillcast/signaling"
@@ -121,7 +124,26 @@ func (m *member) serveByMulticast(now unit.Instant) bool {
 	g.feeder = feeder.New(&ch.store, slices.Collect(ch.trackFor(min(m.limit(), g.allotted)).All()), m.group != nil || m.join.Served)
 	m.assign(now, g)
 	g.begin(now)
+	g.explainApart(now, m)
 	return true
+}
+
+// explainApart logs a group made for one newcomer as the split that it forestalls.
+func (g *group) explainApart(now unit.Instant, m *member) {
+	var nearest *group
+	cov := func(other *group) float64 { return stats.CoV([]unit.Rate{g.level, other.level}) }
+	for _, other := range g.ch.groups {
+		if other != g && other.regroupable() && (nearest == nil || cov(other) < cov(nearest)) {
+			nearest = other
+		}
+	}
+	if threshold := g.ch.settings().SplitThreshold; nearest != nil && cov(nearest) > threshold {
+		slow, fast := min(g.level, nearest.level), max(g.level, nearest.level)
+		nearest.event(now, status.Event{
+			Kind: status.Split, Other: g.id, Viewers: 1, CoV: cov(nearest), Threshold: threshold, RatesKbps: kbps(slow, fast),
+			Text: fmt.Sprintf("%s to group %d, and not %d, on joining: %v against %v, CoV %.2f > %.2f", m, g.id, nearest.id, slow, fast, cov(nearest), threshold),
+		})
+	}
 }
 
 // outline is a snapshot that costs nothing per viewer, for a crowd's joins: each

@@ -43,7 +43,8 @@ func (ch *channel) snapshot(now unit.Instant) regroup.Snapshot {
 		rg := regroup.Group{
 			ID: g.id, Rate: g.rate(), RateCoV: stats.CoV(g.samples), Want: g.want, Age: now.Sub(g.changedAt),
 			Locked: g.locked(), Testable: !g.probe.open && s.candidateFor(now, g) != nil,
-			Viewers: make([]regroup.Viewer, len(g.members)),
+			Untested: !ch.scout.Tried(g.id) && slices.ContainsFunc(s.peers, s.sibling),
+			Viewers:  make([]regroup.Viewer, len(g.members)),
 		}
 		for i, m := range g.members {
 			rg.Viewers[i] = regroup.Viewer{ID: i, Rate: m.credited()}

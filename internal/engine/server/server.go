@@ -56,12 +56,13 @@ type Server struct {
 	// testAt is the earliest that the server asks for another test.
 	testAt unit.Instant
 
-	addresses   addresses
-	beacon      beacon
-	uplink      tfmcc.Pacer
-	trains      bucket
-	memberships map[netip.AddrPort]int
-	draining    bool
+	addresses    addresses
+	beacon       beacon
+	uplink       tfmcc.Pacer
+	leavingRadio bucket
+	trains       bucket
+	memberships  map[netip.AddrPort]int
+	draining     bool
 
 	lastGroup, lastViewer int
 	events                eventLog

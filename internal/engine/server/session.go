@@ -2,7 +2,6 @@ package server
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/rillcast/rillcast/internal/unit"
@@ -15,8 +14,8 @@ const (
 	// datagramRate is what a member may send a second: a CLR's reports and a
 	// lossy path's requests, several times over.
 	datagramRate = 500
-	// urgentRepeats is how many ticks an urgent message is repeated for.
-	urgentRepeats = 12
+	// An urgent message is sent urgentRepeats times, and at most urgentBurst a tick.
+	urgentRepeats, urgentBurst = 12, 32
 )
 
 // session is the UDP side of a member.
@@ -127,22 +126,29 @@ func (m *member) tell(now unit.Instant, message signaling.Message) {
 	if m.urgent = nil; !m.troubled(now) || !m.addr.IsValid() {
 		return
 	}
-	m.sendDirect(m.addr, message)
+	if len(s.repeating) < urgentBurst {
+		m.sendDirect(m.addr, message)
+	}
 	if m.repeats == 0 {
 		s.repeating = append(s.repeating, m)
 	}
 	m.urgent, m.repeats = message, urgentRepeats
 }
 
+// repeatUrgent takes the members in turn. A crowd's messages sent all at once
+// would overflow the very queue that they must cross, and always at the same place.
 func (s *Server) repeatUrgent() {
-	s.repeating = slices.DeleteFunc(s.repeating, func(m *member) bool {
+	for range min(len(s.repeating), urgentBurst) {
+		m := s.repeating[0]
+		s.repeating = s.repeating[1:]
 		if m.repeats--; m.urgent == nil || m.dismissed {
 			m.repeats = 0
-		} else {
-			m.sendDirect(m.addr, m.urgent)
+			continue
 		}
-		return m.repeats == 0
-	})
+		if m.sendDirect(m.addr, m.urgent); m.repeats > 0 {
+			s.repeating = append(s.repeating, m)
+		}
+	}
 }
 
 // groupOf returns the group of that flow, if the member is being sent it.

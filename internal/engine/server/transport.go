@@ -108,10 +108,11 @@ func (m *member) reconsiderTransport(now unit.Instant) {
 		return
 	}
 	r := &m.report
-	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling >= m.want || r.Loss < radioLoss || r.Settling || r.Queue > tick {
+	if m.lossyFor++; !m.ch.adaptive() || g.elastic() || m.ceiling >= m.want || r.Loss < radioLoss || r.Settling || r.Contested {
 		m.lossyFor = max(m.lossyFor-2, 0)
 	}
-	if m.lossyFor > 6 && m.addr.IsValid() && m.mayTakeUnicast() && m.ch.s.spare(nil) > m.want {
+	if m.lossyFor > 6 && m.addr.IsValid() && m.mayTakeUnicast() && m.ch.s.spare(nil) > m.want &&
+		m.ch.s.leavingRadio.take(now, 0.5, 2) { // few at a time, in case it was congestion after all
 		m.lossyFor, m.bannedUntil, m.relapses = 0, 0, 0
 		m.multicasting.fail(now, harmfulRetry, longestRetry)
 		m.reason = fmt.Sprintf("multicast loses %.0f%% even at a low rate, as it does over Wi-Fi", 100*r.Loss)

@@ -245,7 +245,7 @@ func (v *Viewer) watchSession(now unit.Instant, s *session) {
 	s.quiet++
 	switch {
 	case s.welcome == nil:
-		if s.ticks > v.search.patience() {
+		if s == v.home && s.ticks > v.search.patience() { // a test has a deadline of its own
 			v.lose(now, s, errNoAnswer)
 		}
 		return
