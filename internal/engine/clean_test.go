@@ -37,7 +37,7 @@ func TestACleanPathLosesNothingWhateverTheCoding(t *testing.T) {
 				for _, w := range all {
 					l.flawless(w)
 				}
-				if !l.on(k3500, all[0], all[2], all[4])() || len(l.Events) > 0 {
+				if !l.on(k3500, all[0], all[2], all[4])() || len(l.Events) != 1 { // the modest viewers are set apart, and that is all
 					t.Error(all[0], all[2], all[4])
 				}
 			})
