@@ -34,6 +34,7 @@ func (p *pipeFeed) run(ctx context.Context) {
 	// A read of standard input cannot be interrupted, so it gets a goroutine
 	// that nobody waits for. That ends at the next byte, or with the process.
 	r, w := io.Pipe()
+	defer r.Close()
 	go func() {
 		_, err := io.Copy(w, p.r)
 		w.CloseWithError(err)

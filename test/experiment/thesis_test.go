@@ -4,22 +4,14 @@ package experiment
 
 import (
 	"fmt"
-	"math"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 	"text/tabwriter"
 	"time"
 
-	"github.com/rillcast/rillcast/internal/media/mediatest"
-	"github.com/rillcast/rillcast/internal/sim"
-	"github.com/rillcast/rillcast/internal/sim/scenario"
-	"github.com/rillcast/rillcast/internal/sim/world"
-	"github.com/rillcast/rillcast/internal/stats"
 	"github.com/rillcast/rillcast/internal/status"
 	"github.com/rillcast/rillcast/internal/unit"
-	"github.com/rillcast/rillcast/regroup"
 	"github.com/rillcast/rillcast/test/netlab"
 )
 
@@ -73,16 +65,14 @@ func BenchmarkThesis(b *testing.B) {
 	fmt.Fprintln(w, "policy\tsplit, s\tmove, s\tc1, c2 on top, s\tc3, c4 on top, s\tc1\tc2\tc3\tc4\tmean\tmean TCP\tleast TCP\t")
 	for _, policy := range []string{"adaptive", "thesis", "off"} {
 		b.Run(policy, func(b *testing.B) {
-			row, shares := thesisRow(b, policy)
-			fmt.Fprintln(w, policy+"\t"+row)
-			fmt.Fprintln(w, "simulated\t\t\t\t\t"+simulatedRow(b, policy, shares))
+			fmt.Fprintln(w, policy+"\t"+thesisRow(b, policy))
 		})
 	}
 	_ = w.Flush() // it writes to memory
 	fmt.Print("\nTimes are from the onset of congestion. Over its 70 s, viewers' output is a share of the top rate, and TCP is in kbit/s.\n", table.String(), "\n")
 }
 
-func thesisRow(b *testing.B, policy string) (text string, shares []float64) {
+func thesisRow(b *testing.B, policy string) string {
 	start := time.Now()
 	r := newThesisRig(b, policy)
 	time.Sleep(time.Until(start.Add(calmTime)))
@@ -118,53 +108,10 @@ func thesisRow(b *testing.B, policy string) (text string, shares []float64) {
 	for _, v := range r.viewers {
 		v.verdict()
 		share := v.kbps(onset, end) / top
-		row, shares, sum = append(row, percent(share)), append(shares, share), sum+share
+		row, sum = append(row, percent(share)), sum+share
 	}
 	tcpKbps := func(bytes int64) string { return fmt.Sprint(unit.RateOf(int(bytes), end.Sub(onset)).Kbps()) }
-	return strings.Join(append(row, percent(sum/4), tcpKbps((tcp[0]+tcp[1]+tcp[2]+tcp[3])/4), tcpKbps(slices.Min(tcp)), ""), "\t"), shares
-}
-
-// simulatedRow runs the same experiment, on the same video, in the simulator, and
-// reports how far the viewers' means are at most from the measured ones.
-func simulatedRow(b *testing.B, policy string, measured []float64) string {
-	const seeds = 5
-	sc, err := scenario.Load("thesis-ladder")
-	if err != nil {
-		b.Fatal(err)
-	}
-	var files [][]byte
-	for _, path := range mediatest.Ladder(b, loopSeconds, standardLadder...) {
-		ts, err := os.ReadFile(path)
-		if err != nil {
-			b.Fatal(err)
-		}
-		files = append(files, ts)
-	}
-	shares := make([]float64, len(measured))
-	for seed := range uint64(seeds) {
-		stage := sim.Trial{Scenario: sc, Settings: regroup.Defaults(regroup.Policy(policy)), Seed: seed + 1}.Stage()
-		stage.Servers[0].Feed(sim.Channel, world.Looped(files, nil))
-		played := func(until time.Duration) map[string]float64 {
-			stage.RunTo(until)
-			bytes := map[string]float64{}
-			for _, v := range stage.Viewers {
-				bytes[v.Name()] = float64(v.Played.Bytes)
-			}
-			return bytes
-		}
-		calm, onset, end := played(calmTime-10*time.Second), played(calmTime), played(calmTime+congestionTime)
-		for i := range shares {
-			name := fmt.Sprint("c", i+1)
-			shares[i] += (end[name] - onset[name]) / congestionTime.Seconds() / ((onset[name] - calm[name]) / 10) / seeds
-		}
-	}
-	var row string
-	var worst float64
-	for i, share := range shares {
-		row, worst = row+percent(share)+"\t", max(worst, math.Abs(share/measured[i]-1))
-	}
-	b.ReportMetric(100*worst, "%-simulator-error")
-	return row + percent(stats.Mean(shares)) + "\t\t\t"
+	return strings.Join(append(row, percent(sum/4), tcpKbps((tcp[0]+tcp[1]+tcp[2]+tcp[3])/4), tcpKbps(slices.Min(tcp)), ""), "\t")
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
