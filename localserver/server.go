@@ -195,6 +195,7 @@ func (s *Server) Status() (snapshot Status) {
 	s.driver.Do(func(now unit.Instant) { snapshot = s.engine.Status(now) })
 	sockets, c := s.driver.Counters(), &snapshot.Counters
 	snapshot.Connections, c.SendErrors, c.HostDrops = sockets.Connections, sockets.Datagrams.SendErrors, sockets.Datagrams.HostDrops
-	c.OverLimit, c.FailedHandshake, c.TooSlow, c.BadMessage = sockets.Refused, sockets.HandshakeFailures, sockets.SlowPeers, sockets.MalformedMessages
+	c.ClosedOverLimit, c.ClosedFailedHandshake = sockets.Refused, sockets.HandshakeFailures
+	c.ClosedTooSlow, c.ClosedBadMessage = sockets.SlowPeers, sockets.MalformedMessages
 	return snapshot
 }

@@ -42,3 +42,16 @@ func jsonFields(t reflect.Type) (names []string) {
 	}
 	return names
 }
+
+func TestCountersAreNamedAsTheirMetrics(t *testing.T) {
+	metrics := exchange{"GET /metrics", 200, ""}.check(t, admintest.Serve(t, &admintest.Backend{}, admin.Options{}))
+	for _, name := range jsonFields(reflect.TypeFor[status.Counters]()) {
+		want := "rillcast_" + name + "_total "
+		if reason, ok := strings.CutPrefix(name, "closed_"); ok {
+			want = `rillcast_closed_connections_total{reason="` + reason + `"}`
+		}
+		if !strings.Contains(metrics, want) {
+			t.Errorf("the counter %s has no metric %s", name, want)
+		}
+	}
+}

@@ -40,22 +40,22 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("connections", "Open control connections that others made.", float64(s.Connections))
 	m.gauge("uplink_bytes_per_second", "The configured uplink limit, or 0 for none.", bytesPerSecond(s.UplinkKbps))
 
-	m.counter("sent_packets", "Datagrams sent.", s.Counters.PacketsSent)
-	m.counter("sent_bytes", "Bytes sent in datagrams.", s.Counters.BytesSent)
+	m.counter("sent_packets", "Datagrams sent.", s.Counters.SentPackets)
+	m.counter("sent_bytes", "Bytes sent in datagrams.", s.Counters.SentBytes)
 	m.counter("repair_packets", "Datagrams sent again on request.", s.Counters.RepairPackets)
 	m.counter("parity_packets", "Parity datagrams sent.", s.Counters.ParityPackets)
 	m.counter("padding_packets", "Datagrams sent only to fill or probe a rate.", s.Counters.PaddingPackets)
-	m.counter("sent_frames", "Frames sent, over all groups.", s.Counters.FramesSent)
-	m.counter("thinned_frames", "Frames left out to fit a group's rate.", s.Counters.FramesThinned)
+	m.counter("sent_frames", "Frames sent, over all groups.", s.Counters.SentFrames)
+	m.counter("thinned_frames", "Frames left out to fit a group's rate.", s.Counters.ThinnedFrames)
 	m.counter("rate_reports", "TFMCC reports received.", s.Counters.RateReports)
 	m.counter("repair_requests", "Repair requests received.", s.Counters.RepairRequests)
-	m.counter("malformed_packets", "Datagrams dropped as unreadable, forged or replayed.", s.Counters.Malformed)
-	m.counter("refused_requests", "Joins and requests turned down.", s.Counters.Refused)
+	m.counter("malformed_packets", "Datagrams dropped as unreadable, forged or replayed.", s.Counters.MalformedPackets)
+	m.counter("refused_requests", "Joins and requests turned down.", s.Counters.RefusedRequests)
 	m.counter("send_errors", "Datagrams that the system refused to send.", s.Counters.SendErrors)
 	m.counter("host_drops", "Arrivals that found a receive buffer full.", s.Counters.HostDrops)
 	for reason, count := range map[string]uint64{
-		"over_limit": s.Counters.OverLimit, "failed_handshake": s.Counters.FailedHandshake,
-		"too_slow": s.Counters.TooSlow, "bad_message": s.Counters.BadMessage,
+		"over_limit": s.Counters.ClosedOverLimit, "failed_handshake": s.Counters.ClosedFailedHandshake,
+		"too_slow": s.Counters.ClosedTooSlow, "bad_message": s.Counters.ClosedBadMessage,
 	} {
 		m.with("reason", reason).counter("closed_connections", "Control connections closed for a fault.", count)
 	}

@@ -27,7 +27,7 @@ func TestSixViewersShareOneStream(t *testing.T) {
 		t.Errorf("the server sends %v", rate)
 	}
 	l.flawless(all...)
-	if c := l.origin.Status().Counters; c.ParityPackets+c.RepairPackets+c.FramesThinned > 0 {
+	if c := l.origin.Status().Counters; c.ParityPackets+c.RepairPackets+c.ThinnedFrames > 0 {
 		t.Errorf("on a clean path: %+v", c)
 	}
 }

@@ -139,21 +139,21 @@ type Viewer struct {
 	RTTMillis float64 `json:"rtt_ms"`
 }
 
-// Counters count from the server's start.
+// Counters count from the server's start. Each has the name of its metric.
 type Counters struct {
-	PacketsSent    uint64 `json:"packets_sent"`
-	BytesSent      uint64 `json:"bytes_sent"`
+	SentPackets    uint64 `json:"sent_packets"`
+	SentBytes      uint64 `json:"sent_bytes"`
 	RepairPackets  uint64 `json:"repair_packets"`
 	ParityPackets  uint64 `json:"parity_packets"`
 	PaddingPackets uint64 `json:"padding_packets"`
-	FramesSent     uint64 `json:"frames_sent"`
-	FramesThinned  uint64 `json:"frames_thinned"`
+	SentFrames     uint64 `json:"sent_frames"`
+	ThinnedFrames  uint64 `json:"thinned_frames"`
 	RateReports    uint64 `json:"rate_reports"`
 	RepairRequests uint64 `json:"repair_requests"`
-	// Malformed counts datagrams dropped as unreadable, forged or replayed.
-	Malformed uint64 `json:"malformed"`
-	// Refused counts joins and requests that were turned down.
-	Refused uint64 `json:"refused"`
+	// MalformedPackets counts datagrams dropped as unreadable, forged or replayed.
+	MalformedPackets uint64 `json:"malformed_packets"`
+	// RefusedRequests counts joins and requests that were turned down.
+	RefusedRequests uint64 `json:"refused_requests"`
 
 	// The rest are counted by the sockets, so they stay 0 in a simulation.
 
@@ -162,8 +162,8 @@ type Counters struct {
 	SendErrors uint64 `json:"send_errors"`
 	HostDrops  uint64 `json:"host_drops"`
 	// These count control connections by why they were closed.
-	OverLimit       uint64 `json:"closed_over_limit"`
-	FailedHandshake uint64 `json:"closed_failed_handshake"`
-	TooSlow         uint64 `json:"closed_too_slow"`
-	BadMessage      uint64 `json:"closed_bad_message"`
+	ClosedOverLimit       uint64 `json:"closed_over_limit"`
+	ClosedFailedHandshake uint64 `json:"closed_failed_handshake"`
+	ClosedTooSlow         uint64 `json:"closed_too_slow"`
+	ClosedBadMessage      uint64 `json:"closed_bad_message"`
 }

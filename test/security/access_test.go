@@ -40,7 +40,7 @@ func TestBadCredentialsGetNoVideo(t *testing.T) {
 			t.Errorf("%s: %v with %d bytes of video, and said %s", reason, join.ProcessState, len(output), &complaint)
 		}
 	}
-	if sent := s.status().Counters.PacketsSent; sent > 0 {
+	if sent := s.status().Counters.SentPackets; sent > 0 {
 		t.Errorf("the server sent %d packets", sent)
 	}
 }

@@ -85,7 +85,7 @@ func TestMalformedInputAndIdleConnections(t *testing.T) {
 	watch(t, s.addr, token).play(1) // a newcomer still gets in
 	v.wantUnbroken()
 	stayed := slices.ContainsFunc(s.viewers(), func(now status.Viewer) bool { return now.ID == before.ID })
-	if dropped := s.status().Counters.Malformed; !stayed || v.Stats().Group != group || dropped == 0 {
+	if dropped := s.status().Counters.MalformedPackets; !stayed || v.Stats().Group != group || dropped == 0 {
 		t.Errorf("the viewer went from %v to %+v, and %d datagrams were dropped", group, v.Stats(), dropped)
 	}
 	s.wantSmall()

@@ -184,7 +184,7 @@ func TestForgedAndReplayedPacketsChangeNothing(t *testing.T) {
 		stranger.Flush()
 	}
 
-	testenv.Eventually(t, "the server has dropped every one", func() bool { return s.status().Counters.Malformed >= toServer })
+	testenv.Eventually(t, "the server has dropped every one", func() bool { return s.status().Counters.MalformedPackets >= toServer })
 	v.play(2)
 	v.wantUnbroken()
 	if now := s.viewers(); toServer == 0 || len(now) != 1 || now[0].ID != viewer.ID || now[0].Addr != viewer.Addr || v.Stats().Group != group {

@@ -92,7 +92,7 @@ func (b *Backend) Status() status.Server {
 			event(7, status.Fallback, HostileName+" went over to unicast"),
 		},
 		EventCounts: map[string]uint64{status.Split: 2},
-		Counters:    status.Counters{PacketsSent: 1234},
+		Counters:    status.Counters{SentPackets: 1234},
 	}
 }
 

@@ -105,7 +105,7 @@ func (g *group) sendNext(now unit.Instant) bool {
 	}
 	if g.picture.Frame == nil {
 		g.picture.Item, _ = g.feeder.NextPicture(now, &g.terms)
-		counters.FramesThinned += g.feeder.Thinned
+		counters.ThinnedFrames += g.feeder.Thinned
 		g.feeder.Thinned = 0
 	}
 	switch {
@@ -127,7 +127,7 @@ func (g *group) sendPart(now unit.Instant, p *progress) {
 	g.sendChunk(now, p.Item, p.part)
 	if p.part++; p.part == wire.Parts(len(p.Data), g.ch.s.stride) {
 		*p = progress{}
-		g.ch.s.counters.FramesSent++
+		g.ch.s.counters.SentFrames++
 	}
 }
 
@@ -175,6 +175,6 @@ func (g *group) transmit(now unit.Instant, to netip.AddrPort, b []byte) {
 
 	size := len(b) + wire.IPOverhead
 	g.meter.bytes += size
-	s.counters.PacketsSent++
-	s.counters.BytesSent += uint64(size)
+	s.counters.SentPackets++
+	s.counters.SentBytes += uint64(size)
 }

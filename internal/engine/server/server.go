@@ -144,7 +144,7 @@ func (s *Server) fromStranger(now unit.Instant, c machine.Conn, from *caller, m 
 
 // refuse ends a connection that has no member or peer behind it.
 func (s *Server) refuse(c machine.Conn, no *signaling.Refuse) {
-	s.counters.Refused++
+	s.counters.RefusedRequests++
 	s.host.Send(c, no)
 	s.hangUp(c)
 }
@@ -175,7 +175,7 @@ func (s *Server) Datagram(now unit.Instant, from netip.AddrPort, b []byte) {
 	if err == nil && e.Class != wire.Upstream {
 		s.eachUpstream(func(u *upstream) { u.Datagram(now, from, b) })
 	} else if err != nil || s.receive(now, from, e, b) != nil {
-		s.counters.Malformed++
+		s.counters.MalformedPackets++
 	}
 }
 

@@ -61,7 +61,7 @@ func (s *Server) receive(now unit.Instant, from netip.AddrPort, e wire.Envelope,
 		return err
 	}
 	if !m.datagrams.take(now, datagramRate, 1) {
-		s.counters.Refused++
+		s.counters.RefusedRequests++
 		return nil
 	}
 	if from != m.addr && body[0] != wire.ControlContent {

@@ -48,7 +48,7 @@ func (m *member) serveByUnicast(now unit.Instant, f *feeder.Feeder) bool {
 		return true
 	}
 	if !m.relay() && !m.mayTakeUnicast() {
-		s.counters.Refused++
+		s.counters.RefusedRequests++
 		reason := fmt.Sprintf("the server is at its limit of %d viewers on unicast: get multicast to work, or try another", s.cfg.MaxUnicast)
 		s.dismiss(now, m, &signaling.Refuse{Reason: reason, Retry: true})
 		return true

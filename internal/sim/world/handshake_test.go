@@ -172,7 +172,7 @@ func checkPlaces(t *testing.T, w *world.World) {
 
 // allFull reports whether the only server left is the candidate, and has turned viewers away.
 func allFull(w *world.World) bool {
-	return !w.Servers[0].Running() && w.Servers[1].Status().Counters.Refused > 0
+	return !w.Servers[0].Running() && w.Servers[1].Status().Counters.RefusedRequests > 0
 }
 
 // checkNothingIsLeft sends the viewers home, and wants the servers to let go of
