@@ -16,7 +16,11 @@ import (
 	"sync"
 
 	"github.com/rillcast/rillcast/internal/spool"
+	"github.com/rillcast/rillcast/internal/unit"
 )
+
+// Rate is a data rate in bits per second.
+type Rate = unit.Rate
 
 // Config says what to watch, and how.
 type Config struct {
@@ -34,8 +38,8 @@ type Config struct {
 	// Iface is the name or address of the interface for multicast. The default is
 	// the one that leads to the server.
 	Iface string
-	// MaxRate is the most to receive, in bits per second. Zero is no limit.
-	MaxRate int64
+	// MaxRate is the most to receive. Zero is no limit.
+	MaxRate Rate
 	// Transport is how the stream travels. The default is Auto.
 	Transport Transport
 	// Controller picks renditions when the stream is pulled: "fdash", the default, or "queue".
@@ -104,7 +108,7 @@ func (c *Config) complete() error {
 	case c.Channel == "":
 		return errors.New("no channel: give the name of one")
 	case c.MaxRate < 0:
-		return fmt.Errorf("the rate limit %d is negative: use zero for none", c.MaxRate)
+		return fmt.Errorf("the rate limit %v is negative: use zero for none", c.MaxRate)
 	case c.Insecure && c.Token != "":
 		return errors.New("a token cannot be used without security: give a token or insecure, not both")
 	}

@@ -36,7 +36,7 @@ func openNative(ctx context.Context, s *session) (receiver, error) {
 		Channel:   s.Channel,
 		Name:      s.Name,
 		Servers:   servers,
-		MaxRate:   unit.Rate(s.MaxRate),
+		MaxRate:   s.MaxRate,
 		Transport: map[Transport]viewer.Transport{Auto: viewer.Auto, Multicast: viewer.Multicast, Unicast: viewer.Unicast}[s.Transport],
 		Rand:      rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 		OnFrame:   func(_ unit.Instant, f *media.Frame) { s.Publish(f) },
@@ -88,7 +88,7 @@ func (n *native) stats() Stats {
 	n.driver.Do(func(now unit.Instant) { v = n.Stats(now) })
 	stats := Stats{
 		Server: v.Server, Group: v.GroupAddr,
-		Quality: int64(v.Level), Rate: int64(v.Received), RTT: v.RTT, Loss: v.Loss,
+		Quality: v.Level, Received: v.Received, RTT: v.RTT, Loss: v.Loss,
 		Bytes: v.Bytes, Frames: v.Frames, Skipped: v.Skipped,
 	}
 	if v.GroupAddr.IsValid() {

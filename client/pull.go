@@ -41,7 +41,7 @@ func (c *Config) pullConfig() (pull.Config, error) {
 	}
 	controller, err := pull.NewController(c.Controller, device)
 	// A third of the device's buffer rides out most dips, and is still nearly live.
-	return pull.Config{Controller: controller, Delay: device.Max / 3, MaxRate: unit.Rate(c.MaxRate)}, err
+	return pull.Config{Controller: controller, Delay: device.Max / 3, MaxRate: c.MaxRate}, err
 }
 
 func newPulled(s *session, transport Transport, l *locator, fetcher fetcher) (*pulled, error) {
@@ -111,8 +111,8 @@ func (p *pulled) onPlay(now pull.Playing) {
 	p.mu.Lock()
 	before := p.playing
 	p.playing, p.troubled = now, false
-	p.counts.Quality = int64(unit.Rate(now.Rendition.Kbps) * unit.Kbps)
-	p.counts.Rate = int64(unit.RateOf(now.Size, now.Duration))
+	p.counts.Quality = Rate(now.Rendition.Kbps) * unit.Kbps
+	p.counts.Received = unit.RateOf(now.Size, now.Duration)
 	p.counts.Bytes += uint64(now.Size)
 	p.mu.Unlock()
 

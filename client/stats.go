@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Stats say how a stream is doing. Rates are in bits per second, and counts run
-// from Join. What a transport cannot measure is zero.
+// Stats say how a stream is doing. Counts run from Join.
+// What a transport cannot measure is zero.
 type Stats struct {
 	// Server is zero while the viewer is looking for one.
 	Server netip.AddrPort
@@ -15,9 +15,9 @@ type Stats struct {
 	// Group is the multicast group, if one is in use.
 	Group netip.AddrPort
 
-	// Quality is the rate that the present quality takes, and Rate what arrives.
-	Quality, Rate int64
-	RTT           time.Duration
+	// Quality is the rate that the present quality takes, and Received what arrives.
+	Quality, Received Rate
+	RTT               time.Duration
 	// Loss is the share of packets, from 0 to 1, that is being lost before repair.
 	Loss float64
 

@@ -12,7 +12,6 @@ import (
 
 	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/logging"
-	"github.com/rillcast/rillcast/internal/unit"
 )
 
 // textValue makes a flag of anything that parses itself.
@@ -30,11 +29,6 @@ func (v textValue) String() string {
 		return "" // so that help shows no default
 	}
 	return fmt.Sprint(value)
-}
-
-// rateFlag adds a flag that takes a rate as people type it. *rate is its default.
-func rateFlag(cmd *cobra.Command, rate *unit.Rate, name, usage string) {
-	cmd.Flags().Var(textValue{rate, "RATE"}, name, usage)
 }
 
 // offer has the shell complete a flag with the given words.

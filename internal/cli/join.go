@@ -26,7 +26,6 @@ const drainTime = 2 * time.Second
 
 type joinOptions struct {
 	client.Config
-	maxRate     unit.Rate
 	outputs     []string
 	play        bool
 	credentials credentials
@@ -57,7 +56,7 @@ Progress goes to standard error.`,
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.Servers, "server", nil, "a server's `HOST[:PORT]` (default port 7470); may be repeated (default: those that announce the channel)")
 	flags.StringVar(&o.Iface, "iface", "", "the `NAME` or address of the interface for multicast (default: toward the server)")
-	rateFlag(cmd, &o.maxRate, "max-rate", "the most to receive, like 2M or 800k (default unlimited)")
+	flags.Var(textValue{&o.MaxRate, "RATE"}, "max-rate", "the most to receive, like 2M or 800k (default unlimited)")
 	flags.StringArrayVarP(&o.outputs, "output", "o", nil, "`WHERE` the stream goes: -, a file, udp://IP:PORT or http://IP:PORT; may be repeated")
 	flags.BoolVar(&o.play, "play", false, "show it in mpv, ffplay or VLC, until that is closed")
 	flags.Var(textValue{&o.Transport, "NAME"}, "transport", "auto, multicast, unicast, hls or ndn (default auto)")
@@ -89,8 +88,8 @@ func (o *joinOptions) complete(cmd *cobra.Command) error {
 	if o.duration < 0 {
 		return usagef("--duration is negative: give a time like 90s")
 	}
-	if o.maxRate < unit.Unlimited {
-		o.MaxRate = int64(o.maxRate)
+	if o.MaxRate == unit.Unlimited {
+		o.MaxRate = 0
 	}
 	if len(o.outputs) == 0 && !o.play {
 		if o.play = isTerminal(cmd.OutOrStdout()); !o.play {

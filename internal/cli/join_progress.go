@@ -17,7 +17,6 @@ import (
 	"github.com/rillcast/rillcast/client"
 	"github.com/rillcast/rillcast/internal/admin/terminal"
 	"github.com/rillcast/rillcast/internal/logging"
-	"github.com/rillcast/rillcast/internal/unit"
 )
 
 const (
@@ -105,7 +104,7 @@ func (p *progress) follow(stream *client.Stream) (stop func()) {
 			if p.live {
 				p.print("", new(statusLine(now, time.Since(began))))
 			} else if now.Quality > 0 && (now.Quality > last.Quality*5/4 || now.Quality < last.Quality*4/5) {
-				p.log.Info("quality is now " + unit.Rate(now.Quality).String())
+				p.log.Info("quality is now " + now.Quality.String())
 			}
 			last = now
 		}
@@ -122,7 +121,7 @@ func (p *progress) follow(stream *client.Stream) (stop func()) {
 
 func statusLine(s client.Stats, elapsed time.Duration) string {
 	line := fmt.Sprintf("%v  %v by %s  loss %.1f%%  rtt %.1f ms  skipped %d",
-		elapsed.Round(time.Second), unit.Rate(s.Rate), s.Transport, 100*s.Loss, 1000*s.RTT.Seconds(), s.Skipped)
+		elapsed.Round(time.Second), s.Received, s.Transport, 100*s.Loss, 1000*s.RTT.Seconds(), s.Skipped)
 	if s.Transport == "" {
 		line = fmt.Sprintf("%v  waiting for the stream", elapsed.Round(time.Second))
 	}
