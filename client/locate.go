@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/rillcast/rillcast/internal/driver"
-	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/signaling"
 )
 
@@ -48,7 +47,7 @@ func newLocator(ctx context.Context, s *session, transport Transport) (*locator,
 	if err != nil {
 		return nil, err
 	}
-	servers, err := s.servers(ctx, hostport.Control)
+	servers, err := s.servers(ctx)
 	return &locator{channel: s.Channel, name: s.Name, transport: transport, security: security, servers: servers}, err
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/viewer"
-	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/unit"
 )
@@ -24,7 +23,7 @@ func openNative(ctx context.Context, s *session) (receiver, error) {
 	if err != nil {
 		return nil, err
 	}
-	servers, err := s.servers(ctx, hostport.Control)
+	servers, err := s.servers(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -17,20 +17,17 @@ const discoveryTime = 10 * time.Second
 
 // servers returns the addresses to try. One name that cannot be found is no
 // reason to give up on the others.
-func (s *session) servers(ctx context.Context, defaultPort uint16) ([]netip.AddrPort, error) {
+func (s *session) servers(ctx context.Context) ([]netip.AddrPort, error) {
 	if len(s.Servers) == 0 {
 		return s.discover(ctx)
 	}
 	var found []netip.AddrPort
 	var failures []error
 	for _, name := range s.Servers {
-		addr, err := hostport.Resolve(ctx, name, defaultPort)
+		addr, err := hostport.ResolveServer(ctx, name)
 		if err != nil {
 			failures = append(failures, err)
 			continue
-		}
-		if addr.Addr().IsUnspecified() { // a port alone means this machine
-			addr = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), addr.Port())
 		}
 		found = append(found, addr)
 	}
@@ -57,11 +54,8 @@ func (s *session) discover(ctx context.Context) ([]netip.AddrPort, error) {
 
 // security returns what authenticates the viewer's connections.
 func (s *session) security() (driver.Security, error) {
-	switch {
-	case s.Insecure:
+	if s.Insecure {
 		return auth.Insecure{}, nil
-	case s.Token == "":
-		return nil, auth.ErrNoToken
 	}
 	return auth.ParseToken(s.Token)
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/rillcast/rillcast/internal/admin/terminal"
 	"github.com/rillcast/rillcast/internal/discover"
-	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/sap"
 )
 
@@ -51,7 +50,7 @@ func (o *channelsOptions) find(cmd *cobra.Command) ([]sap.Channel, error) {
 	if o.server == "" {
 		return o.overhear(cmd)
 	}
-	server, err := resolveFlag(cmd, "server", o.server, hostport.Control)
+	server, err := resolveServer(cmd, o.server)
 	if err != nil {
 		return nil, err
 	}

@@ -2,13 +2,11 @@ package cli
 
 import (
 	"fmt"
-	"net/netip"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/rillcast/rillcast/internal/doctor"
-	"github.com/rillcast/rillcast/internal/hostport"
 )
 
 type doctorOptions struct {
@@ -49,11 +47,8 @@ func (o *doctorOptions) run(cmd *cobra.Command) (err error) {
 		return usagef("--wait is negative: give a time like 130s")
 	}
 	if o.server != "" {
-		if o.Server, err = resolveFlag(cmd, "server", o.server, hostport.Control); err != nil {
+		if o.Server, err = resolveServer(cmd, o.server); err != nil {
 			return err
-		}
-		if o.Server.Addr().IsUnspecified() { // a port alone means this machine
-			o.Server = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), o.Server.Port())
 		}
 		if o.Security, err = o.security(); err != nil {
 			return err

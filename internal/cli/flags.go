@@ -37,15 +37,15 @@ func offer(cmd *cobra.Command, flag string, words ...string) {
 	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
 }
 
-// resolveFlag turns a flag's value into an address. A malformed one is wrong
-// usage, and a name that cannot be found is a failure.
-func resolveFlag(cmd *cobra.Command, flag, text string, defaultPort uint16) (netip.AddrPort, error) {
-	if _, _, err := hostport.Split(text, defaultPort); err != nil {
-		return netip.AddrPort{}, usagef("--%s: %w", flag, err)
+// resolveServer turns a value of --server into an address. A malformed one is
+// wrong usage, and a name that cannot be found is a failure.
+func resolveServer(cmd *cobra.Command, text string) (netip.AddrPort, error) {
+	if _, _, err := hostport.Split(text, hostport.Control); err != nil {
+		return netip.AddrPort{}, usagef("--server: %w", err)
 	}
-	addr, err := hostport.Resolve(cmd.Context(), text, defaultPort)
+	addr, err := hostport.ResolveServer(cmd.Context(), text)
 	if err != nil {
-		return addr, fmt.Errorf("--%s: %w", flag, err)
+		return addr, fmt.Errorf("--server: %w", err)
 	}
 	return addr, nil
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/rillcast/rillcast/internal/auth"
 	"github.com/rillcast/rillcast/internal/backlog"
 	"github.com/rillcast/rillcast/internal/driver"
-	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/qdisc"
 	"github.com/rillcast/rillcast/signaling"
 )
@@ -42,7 +41,7 @@ within seconds if the watcher stops.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.iface, "iface", "", "the `NAME` of the interface that leads to the viewers")
-	flags.StringSliceVar(&f.servers, "server", nil, "a server's `IP:PORT`; repeat it for each server of the site")
+	flags.StringSliceVar(&f.servers, "server", nil, "a server's `HOST[:PORT]` (default port 7470); repeat it for each server of the site")
 	flags.StringSliceVar(&f.viewers, "viewers", nil, "a `PREFIX` or address behind the queue, as servers see it; may be repeated (default: the interface's subnets)")
 	flags.Var(textValue{&f.handle, "HANDLE"}, "qdisc", "the qdisc to watch, like 10: (default root)")
 	flags.IntVar(&f.size, "queue-bytes", 0, "the `SIZE` of the queue (default: a tbf's limit, or 150000, or less if it drops sooner)")
@@ -110,7 +109,7 @@ func (f *watchQueueFlags) config(cmd *cobra.Command) (backlog.Config, error) {
 		config.Viewers = append(config.Viewers, prefix.Masked())
 	}
 	for _, text := range f.servers {
-		addr, err := resolveFlag(cmd, "server", text, hostport.Control)
+		addr, err := resolveServer(cmd, text)
 		if err != nil {
 			return config, err
 		}

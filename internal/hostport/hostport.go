@@ -65,3 +65,12 @@ func Resolve(ctx context.Context, text string, defaultPort uint16) (netip.AddrPo
 	}
 	return netip.AddrPortFrom(ips[0].Unmap(), port), nil
 }
+
+// ResolveServer is Resolve for a server to call, where a port alone means this machine.
+func ResolveServer(ctx context.Context, text string) (netip.AddrPort, error) {
+	addr, err := Resolve(ctx, text, Control)
+	if addr.Addr().IsUnspecified() {
+		addr = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), addr.Port())
+	}
+	return addr, err
+}

@@ -17,6 +17,12 @@ func TestResolve(t *testing.T) {
 	}
 }
 
+func TestAPortAloneIsAServerOnThisMachine(t *testing.T) {
+	if got, err := ResolveServer(t.Context(), ":8470"); err != nil || got.String() != "127.0.0.1:8470" {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
 func TestSplitRefuses(t *testing.T) {
 	for _, text := range []string{"", "192.0.2", "192.0.2.256:80", "host:", "host:65536", "a b", "http://host", "192.0.2.0/24"} {
 		if host, port, err := Split(text, Control); err == nil {
