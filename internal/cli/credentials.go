@@ -10,38 +10,56 @@ import (
 
 	"github.com/rillcast/rillcast/internal/auth"
 	"github.com/rillcast/rillcast/internal/driver"
+	"github.com/rillcast/rillcast/internal/tomlfile"
 )
 
-const tokenVariable = "RILLCAST_TOKEN"
+// tokenFlags are the ways to give any kind of token.
+type tokenFlags struct{ text, file, variable string }
+
+func (t *tokenFlags) add(cmd *cobra.Command, usage, variable string) {
+	t.variable = variable
+	cmd.Flags().StringVar(&t.text, "token", "", usage+" (default $"+variable+")")
+	cmd.Flags().StringVar(&t.file, "token-file", "", "read the token from this `FILE`, to keep it out of process lists")
+}
+
+func (t *tokenFlags) given() bool { return t.text+t.file != "" }
+
+// read returns the token from wherever it was given, or nothing if it was not.
+func (t *tokenFlags) read() (string, error) {
+	switch {
+	case t.file == "":
+		return strings.TrimSpace(cmp.Or(t.text, os.Getenv(t.variable))), nil
+	case t.text != "":
+		return "", usagef("give only one of --token and --token-file")
+	}
+	data, err := os.ReadFile(t.file)
+	if err != nil {
+		return "", fmt.Errorf("--token-file: %w: name the file that holds the output of 'rillcast token'", err)
+	}
+	text, err := tomlfile.Text(t.file, data) // PowerShell's > writes UTF-16
+	return strings.TrimSpace(text), err
+}
 
 // credentials are the flags with which a viewer proves itself to a server.
 type credentials struct {
-	text, file string
-	insecure   bool
+	tokenFlags
+	insecure bool
 }
 
 func (c *credentials) addFlags(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&c.text, "token", "", "the viewer `TOKEN` (default $"+tokenVariable+")")
-	flags.StringVar(&c.file, "token-file", "", "read the token from this `FILE`, to keep it out of process lists")
-	flags.BoolVar(&c.insecure, "insecure", false, "use no token and no encryption, for a server that does the same")
+	c.add(cmd, "the viewer `TOKEN`", "RILLCAST_TOKEN")
+	cmd.Flags().BoolVar(&c.insecure, "insecure", false, "use no token and no encryption, for a server that does the same")
 }
 
-// token returns the token from wherever it was given, or nothing if it was not.
+// token returns nothing under --insecure, whatever the environment holds.
 func (c *credentials) token() (string, error) {
 	switch {
-	case c.insecure && c.text+c.file != "", c.text != "" && c.file != "":
+	case !c.insecure:
+		return c.read()
+	case c.given():
 		return "", usagef("give only one of --token, --token-file and --insecure")
-	case c.insecure:
-		return "", nil
-	case c.file == "":
-		return strings.TrimSpace(cmp.Or(c.text, os.Getenv(tokenVariable))), nil
 	}
-	text, err := os.ReadFile(c.file)
-	if err != nil {
-		return "", fmt.Errorf("--token-file: %w; name the file that holds the output of 'rillcast token'", err)
-	}
-	return strings.TrimSpace(string(text)), nil
+	return "", nil
 }
 
 func (c *credentials) security() (driver.Security, error) {
@@ -51,8 +69,6 @@ func (c *credentials) security() (driver.Security, error) {
 		return nil, err
 	case c.insecure:
 		return auth.Insecure{}, nil
-	case token == "":
-		return nil, auth.ErrNoToken
 	}
 	return auth.ParseToken(token)
 }

@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"encoding/json"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
@@ -51,13 +49,4 @@ func (e experiment) command() *cobra.Command {
 	cmd.Flags().Uint64Var(&seed, "seed", 1, "the seed of all that is random")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
-}
-
-// printResult writes a result as JSON or as its text, which ends in a newline.
-func printResult(w io.Writer, result fmt.Stringer, asJSON bool) error {
-	if asJSON {
-		return json.NewEncoder(w).Encode(result)
-	}
-	_, err := io.WriteString(w, result.String())
-	return err
 }

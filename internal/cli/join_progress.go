@@ -5,14 +5,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/rillcast/rillcast/client"
 	"github.com/rillcast/rillcast/internal/admin/terminal"
@@ -25,11 +23,6 @@ const (
 	// statusWidth keeps the status within one line, or it could not be overwritten.
 	statusWidth = 79
 )
-
-func isTerminal(w io.Writer) bool {
-	f, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd()))
-}
 
 // progress tells a person how watching goes: a sentence for each thing that
 // happens and, on a terminal, a status line below them.

@@ -3,11 +3,8 @@ package cli
 import (
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
-
-	"golang.org/x/term"
 )
 
 const barWidth = 30
@@ -23,8 +20,7 @@ type progressBar struct {
 }
 
 func newProgressBar(out io.Writer) *progressBar {
-	file, ok := out.(*os.File)
-	return &progressBar{out: out, inPlace: ok && term.IsTerminal(int(file.Fd())), start: time.Now()}
+	return &progressBar{out: out, inPlace: isTerminal(out), start: time.Now()}
 }
 
 func (p *progressBar) show(done, total int) {

@@ -2,8 +2,10 @@ package cli
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"testing"
 
@@ -54,6 +56,20 @@ func TestStatusOfSomethingElse(t *testing.T) {
 	other.Close()
 	administer(t, other.URL, "status", exitFailed, "no server answers", "rillcast serve")
 	administer(t, "1.2.3", "status", exitUsage, "--admin")
+}
+
+func TestTokenFileIsReadHoweverItWasSaved(t *testing.T) {
+	addr := admintest.Serve(t, &admintest.Backend{}, admin.Options{Verify: func(token string) error {
+		return fmt.Errorf("it is <%s>", token)
+	}})
+	t.Chdir(t.TempDir())
+	for _, saved := range []string{"ok\n", "\ufeffok\r\n", "\xff\xfeo\x00k\x00\r\x00\n\x00"} {
+		if err := os.WriteFile("token", []byte(saved), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		administer(t, addr, "status --token-file token", exitFailed, "it is <ok>")
+	}
+	administer(t, addr, "status --token-file token --token ok", exitUsage, "only one of")
 }
 
 func TestSettingsCommand(t *testing.T) {

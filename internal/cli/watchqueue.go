@@ -19,11 +19,12 @@ import (
 )
 
 type watchQueueFlags struct {
-	iface, name, token, keyFile string
-	servers, viewers            []string
-	handle                      qdisc.Handle
-	size                        int
-	insecure                    bool
+	iface, name, keyFile string
+	token                tokenFlags
+	servers, viewers     []string
+	handle               qdisc.Handle
+	size                 int
+	insecure             bool
 }
 
 func watchQueueCommand() *cobra.Command {
@@ -46,7 +47,7 @@ within seconds if the watcher stops.`,
 	flags.Var(textValue{&f.handle, "HANDLE"}, "qdisc", "the qdisc to watch, like 10: (default root)")
 	flags.IntVar(&f.size, "queue-bytes", 0, "the `SIZE` of the queue (default: a tbf's limit, or 150000, or less if it drops sooner)")
 	flags.StringVar(&f.name, "name", "", "the queue's `NAME` in servers' events (default HOST/IFACE)")
-	flags.StringVar(&f.token, "token", "", "a `TOKEN` from 'rillcast token --watcher' (default $RILLCAST_WATCHER_TOKEN)")
+	f.token.add(cmd, "a `TOKEN` from 'rillcast token --watcher'", "RILLCAST_WATCHER_TOKEN")
 	flags.StringVar(&f.keyFile, "key-file", "", "the cluster key's `FILE`, in place of a token")
 	flags.BoolVar(&f.insecure, "insecure", false, "talk to servers that run with --insecure")
 	return cmd
@@ -121,10 +122,12 @@ func (f *watchQueueFlags) config(cmd *cobra.Command) (backlog.Config, error) {
 }
 
 func (f *watchQueueFlags) security() (driver.Security, error) {
-	token := cmp.Or(f.token, os.Getenv("RILLCAST_WATCHER_TOKEN"))
+	token, err := f.token.read()
 	switch {
-	case f.insecure && f.token+f.keyFile != "" || f.token != "" && f.keyFile != "":
-		return nil, usagef("give only one of --token, --key-file and --insecure")
+	case err != nil:
+		return nil, err
+	case f.token.given() && (f.insecure || f.keyFile != ""), f.insecure && f.keyFile != "":
+		return nil, usagef("give only one of --token, --token-file, --key-file and --insecure")
 	case f.insecure:
 		return auth.Insecure{}, nil
 	case f.keyFile != "":
