@@ -195,3 +195,10 @@ func (s *Server) onDemand(channel string, tracks media.TrackSet) {
 		f.source.Demand(tracks)
 	}
 }
+
+// tap gives sink a channel's frames until untap is called.
+func (s *Server) tap(channel string, tracks media.TrackSet, sink media.Sink) (untap func(), err error) {
+	var undo func(unit.Instant)
+	s.driver.Do(func(now unit.Instant) { undo, err = s.engine.Tap(now, channel, tracks, sink) })
+	return func() { s.driver.Do(undo) }, err
+}

@@ -11,7 +11,6 @@ import (
 	"github.com/rillcast/rillcast/internal/hostport"
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/segment"
-	"github.com/rillcast/rillcast/internal/unit"
 )
 
 // GatewayConfig describes the HTTP gateway, which serves browsers, plain
@@ -84,10 +83,9 @@ func (t taps) Names() (names []string) {
 }
 
 func (t taps) Tap(channel string, sink media.Sink) (func(), error) {
-	var untap func(unit.Instant)
-	var err error
-	if t.driver.Do(func(now unit.Instant) { untap, err = t.engine.Tap(now, channel, media.AllTracks, sink) }); err != nil {
+	untap, err := t.tap(channel, media.AllTracks, sink)
+	if err != nil {
 		return nil, segment.ErrNoChannel
 	}
-	return func() { t.driver.Do(untap) }, nil
+	return untap, nil
 }

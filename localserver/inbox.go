@@ -2,11 +2,8 @@ package localserver
 
 import (
 	"context"
-	"log/slog"
 	"sync/atomic"
 	"time"
-
-	"github.com/rillcast/rillcast/internal/status"
 )
 
 const (
@@ -48,30 +45,4 @@ func (s *Server) readInbox(ctx context.Context) error {
 			s.log.Warn("the log is too slow, and misses events", "dropped", dropped)
 		}
 	}
-}
-
-func logEvent(log *slog.Logger, e Event) {
-	level := slog.LevelInfo
-	if e.Kind == status.Probe || e.Kind == status.Hold {
-		level = slog.LevelDebug // routine, and frequent on a congested path
-	}
-	attrs := []any{"event", e.Kind}
-	for _, field := range []struct {
-		present bool
-		slog.Attr
-	}{
-		{e.Channel != "", slog.String("channel", e.Channel)},
-		{e.Group != 0, slog.Int("group", e.Group)},
-		{e.Other != 0, slog.Int("other", e.Other)},
-		{e.Viewers != 0, slog.Int("viewers", e.Viewers)},
-		{e.Threshold != 0, slog.Float64("cov", e.CoV)},
-		{e.Threshold != 0, slog.Float64("threshold", e.Threshold)},
-		{e.RatesKbps != nil, slog.Any("rates_kbps", e.RatesKbps)},
-		{e.Peer != "", slog.String("peer", e.Peer)},
-	} {
-		if field.present {
-			attrs = append(attrs, field.Attr)
-		}
-	}
-	log.Log(context.Background(), level, e.Text, attrs...)
 }

@@ -3,9 +3,8 @@ package localserver
 import (
 	"cmp"
 	"context"
-	crand "crypto/rand"
+	"crypto/rand"
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 
 	"github.com/rillcast/rillcast/internal/driver"
@@ -47,9 +46,9 @@ func (s *Server) openNDN() error {
 	}
 	forwarder := ndn.NewForwarder(ndn.ForwarderConfig{
 		Route: s.ndnRoute, Content: live.Content{Library: s.library},
-		Keys: s.ndnKeys, CookieKey: []byte(crand.Text()),
+		Keys: s.ndnKeys, CookieKey: []byte(rand.Text()),
 		StoreBytes: c.NDN.CacheMiB << 20, MaxFaces: c.Gateway.MaxClients, MTU: c.Multicast.DatagramSize,
-		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+		Rand: newRand(),
 	}, d)
 	s.closers = append(s.closers, d.Stop)
 	s.services = append(s.services, func(ctx context.Context) error {

@@ -90,7 +90,7 @@ func (s *Server) openEngine() error {
 		Groups: s.groups, GroupPort: cmp.Or(c.Multicast.Port, cmp.Or(s.listen.Port(), hostport.Control)+dataOffset),
 		DatagramSize: c.Multicast.DatagramSize, Uplink: c.Server.Uplink,
 		MaxViewers: c.Server.MaxViewers, MaxGroups: c.Server.MaxGroups, MaxUnicast: c.Server.MaxUnicast,
-		Rand:     rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+		Rand:     newRand(),
 		OnDemand: s.onDemand,
 		OnReport: s.onReport(),
 		OnEvent: func(e Event) {
@@ -110,6 +110,8 @@ func (s *Server) openEngine() error {
 	s.services = append(s.services, s.readInbox, func(ctx context.Context) error { return s.driver.Run(ctx, s.engine) })
 	return nil
 }
+
+func newRand() *rand.Rand { return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())) }
 
 // onBroadcast runs within the engine. A topic of a later release is ignored.
 func (s *Server) onBroadcast(_ unit.Instant, from, topic string, payload []byte) {

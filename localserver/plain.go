@@ -12,7 +12,6 @@ import (
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/plain"
 	"github.com/rillcast/rillcast/internal/sap"
-	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/regroup"
 )
 
@@ -116,11 +115,7 @@ func (p *publicity) startOutput(ctx context.Context, channel string, config Plai
 		defer conn.Close()
 		err := plain.Run(ctx, plain.Config{
 			MaxRate: config.MaxRate,
-			Tap: func(tracks media.TrackSet, sink media.Sink) (_ func(), err error) {
-				var untap func(unit.Instant)
-				s.driver.Do(func(now unit.Instant) { untap, err = s.engine.Tap(now, channel, tracks, sink) })
-				return func() { s.driver.Do(untap) }, err
-			},
+			Tap:     func(tracks media.TrackSet, sink media.Sink) (func(), error) { return s.tap(channel, tracks, sink) },
 			Send: func(packet []byte) {
 				conn.Queue(group, packet)
 				conn.Flush()

@@ -8,7 +8,6 @@ package localserver
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/netip"
 	"sync"
@@ -167,20 +166,6 @@ func (s *Server) drain(ctx context.Context, timeout time.Duration) {
 func (s *Server) close() {
 	for i := len(s.closers) - 1; i >= 0; i-- {
 		s.closers[i]()
-	}
-}
-
-func (s *Server) logStart() {
-	s.reloading.Lock()
-	defer s.reloading.Unlock()
-	s.log.Info("serving", "name", s.name, "site", s.config.Cluster.Site, "addr", s.addr.String(), "groups", s.groups.String())
-	if s.keys == nil {
-		s.log.Warn("security is off: anyone who can reach this server can watch, disturb viewers and join the cluster")
-	} else {
-		s.log.Info("viewers need a token: make one with 'rillcast token --key-file FILE'", "key_file", s.keyFile(s.config), "keys", s.keyIDs())
-	}
-	if s.adminAddr.IsValid() {
-		s.log.Info("dashboard", "url", fmt.Sprintf("http://%v/", s.adminAddr))
 	}
 }
 

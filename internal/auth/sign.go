@@ -7,9 +7,9 @@ import (
 	"slices"
 )
 
-// A signature has an entry for each of the signer's keys, so that it holds for
-// every token in use while keys are rotated. An entry is the public key, which
-// a token knows only by fingerprint, and then an Ed25519 signature.
+// A signature has an entry for each of the signer's keys, so that it holds on
+// every server while keys are rotated. An entry is the public key, and then an
+// Ed25519 signature.
 const entrySize = ed25519.PublicKeySize + ed25519.SignatureSize
 
 var errBadSignature = errors.New("not signed by this cluster's key")
@@ -26,24 +26,15 @@ func (k *Keys) Sign(purpose string, blob []byte) []byte {
 	return signature
 }
 
-// Verify checks that one of the keys signed blob for the purpose.
+// Verify checks that one of the keys signed blob for the purpose. It tries only
+// the first entry that it trusts, so a forgery costs one check.
 func (k *Keys) Verify(purpose string, blob, signature []byte) error {
-	return verify(k.ring().ids(), purpose, blob, signature)
-}
-
-// Verify checks that the key which issued the token signed blob for the purpose.
-func (t *Token) Verify(purpose string, blob, signature []byte) error {
-	return verify([]fingerprint{t.issuer}, purpose, blob, signature)
-}
-
-// verify tries only the first trusted entry, so a forgery costs one check.
-func verify(trusted []fingerprint, purpose string, blob, signature []byte) error {
 	if len(signature)%entrySize != 0 || len(signature) > maxKeys*entrySize {
 		return errBadSignature
 	}
 	for entry := range slices.Chunk(signature, entrySize) {
 		public, proof := entry[:ed25519.PublicKeySize], entry[ed25519.PublicKeySize:]
-		if slices.Contains(trusted, fingerprintOf(public)) {
+		if k.ring().find(fingerprintOf(public)) != nil {
 			if ed25519.Verify(public, signed(purpose, blob), proof) {
 				return nil
 			}
