@@ -103,14 +103,14 @@ type AdminConfig struct {
 // RegroupConfig amends a policy's usual settings, which regroup.Settings
 // explains. What is nil or empty is inherited.
 type RegroupConfig struct {
-	Policy             regroup.Policy `toml:"policy" json:"policy,omitempty"`
-	SplitThreshold     *float64       `toml:"split_threshold" json:"split_threshold,omitempty"`
-	MergeThreshold     *float64       `toml:"merge_threshold" json:"merge_threshold,omitempty"`
-	StabilityThreshold *float64       `toml:"stability_threshold" json:"stability_threshold,omitempty"`
-	ControlInterval    *time.Duration `toml:"control_interval" json:"control_interval_ns,omitempty"`
-	ReportInterval     *time.Duration `toml:"report_interval" json:"report_interval_ns,omitempty"`
-	MaxGroups          *int           `toml:"max_groups" json:"max_groups,omitempty"`
-	Move               *bool          `toml:"move" json:"move,omitempty"`
+	Policy             regroup.Policy `toml:"policy"`
+	SplitThreshold     *float64       `toml:"split_threshold"`
+	MergeThreshold     *float64       `toml:"merge_threshold"`
+	StabilityThreshold *float64       `toml:"stability_threshold"`
+	ControlInterval    *time.Duration `toml:"control_interval"`
+	ReportInterval     *time.Duration `toml:"report_interval"`
+	MaxGroups          *int           `toml:"max_groups"`
+	Move               *bool          `toml:"move"`
 }
 
 // ChannelConfig is a channel of which this server is an origin. Without

@@ -1,27 +1,23 @@
 package localserver
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"os"
 
 	"github.com/rillcast/rillcast/internal/adjust"
 	"github.com/rillcast/rillcast/internal/engine/server"
 	"github.com/rillcast/rillcast/internal/module"
-	"github.com/rillcast/rillcast/internal/state"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
 const (
 	// modulesTopic carries ANEP packets.
 	modulesTopic = "anep"
-	// These are in the state directory.
-	moduleCache     = "modules"
-	attachmentsFile = "attachments.json"
+	// moduleCache is in the state directory.
+	moduleCache = "modules"
 )
 
 // modules are those of the channels that this server is an origin of. The maps
@@ -32,24 +28,11 @@ type modules struct {
 	attached   map[string]attachment
 }
 
-// attachment is a live change of a channel's module. Without code, it detaches.
-type attachment struct {
-	Code []byte `json:"code,omitempty"`
-	// Overrides is the hash of the module that was configured at the time. Once
-	// another is, that is the later word, and the attachment lapses.
-	Overrides string `json:"overrides,omitempty"`
-}
-
-func (s *Server) openModules() error {
+func (s *Server) openModules() (err error) {
 	s.modules.keeper = module.NewKeeper(moduleHost{s}, s.keys, s.state.Path(moduleCache))
 	s.services = append(s.services, s.modules.keeper.Run)
-	path := s.state.Path(attachmentsFile)
-	stored, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(stored, &s.modules.attached)
-	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s: %w: remove it, and attach the modules again", path, err)
+	if s.modules.attached, err = s.loadAttachments(); err != nil {
+		return err
 	}
 	configured, err := s.config.readModules()
 	if err == nil {
@@ -124,14 +107,6 @@ func (s *Server) offerModule(channel string) {
 	}
 	offer := s.modules.keeper.Offer(channel, code)
 	s.driver.Do(func(now unit.Instant) { s.engine.SetModule(now, channel, offer) })
-}
-
-func (s *Server) storeAttachments(attached map[string]attachment) error {
-	stored, err := json.Marshal(attached)
-	if err != nil {
-		return err
-	}
-	return state.WriteFile(s.state.Path(attachmentsFile), stored)
 }
 
 // attach puts a module in force, or with no code the built-in adjuster, and

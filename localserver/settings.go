@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"maps"
 	"os"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -94,10 +94,16 @@ func (s *settings) configure(c Config) {
 	s.publish(resets)
 }
 
+// digest is stored, and must not change between releases: an upgrade would pass
+// for an edit, and withdraw the live settings. So keys that are unset do not count.
 func digest(r RegroupConfig) string {
-	data, _ := json.Marshal(r) // fails only on NaN, which Check refuses
-	sum := sha256.Sum256(data)
-	return hex.EncodeToString(sum[:8])
+	sum := sha256.New()
+	for field, value := range reflect.ValueOf(r).Fields() {
+		if !value.IsZero() {
+			fmt.Fprintln(sum, field.Tag.Get("toml"), reflect.Indirect(value))
+		}
+	}
+	return hex.EncodeToString(sum.Sum(nil)[:8])
 }
 
 // get returns a channel's settings, and whether they are its own.
