@@ -131,18 +131,27 @@ func TestFirstReleaseFile(t *testing.T) {
 	want.Server = localserver.ServerConfig{
 		Name: "north", Listen: "127.0.0.1:8470", Advertise: netip.MustParseAddr("192.0.2.1"), StateDir: filepath.Join("testdata", "v1", "state"),
 		Uplink: 900 * unit.Mbps, MaxViewers: 5000, MaxGroups: 64, MaxUnicast: 100, DrainTimeout: 3 * time.Second, FFmpeg: "/opt/ffmpeg",
+		Record: filepath.Join("testdata", "v1", "reports.jsonl"),
 	}
-	want.Cluster.Site, want.Cluster.Peers = "main", []string{"192.0.2.2", "south.example.edu:8470"}
+	want.Cluster = localserver.ClusterConfig{Site: "main", Peers: []string{"192.0.2.2", "south.example.edu:8470"}, FanOut: 4}
 	want.Multicast = localserver.MulticastConfig{Iface: "127.0.0.1", Range: netip.MustParsePrefix("239.193.0.0/16"), Port: 5004, TTL: 4, DatagramSize: 1392}
 	want.Security.KeyFile = filepath.Join("..", "auth", "testdata", "v1", "cluster.key")
 	want.Admin.Listen = "off"
+	want.Announce = localserver.AnnounceConfig{Interval: 2 * time.Second}
+	want.Gateway = localserver.GatewayConfig{Listen: ":8473", Window: 2 * time.Minute, MemoryMiB: 256, MaxClients: 200}
+	want.NDN = localserver.NDNConfig{Port: 6363, CacheMiB: 16}
 	want.Regroup = localserver.RegroupConfig{
 		Policy: regroup.Thesis, SplitThreshold: new(0.3), MergeThreshold: new(0.15), StabilityThreshold: new(0.25),
 		ControlInterval: new(5 * time.Second), ReportInterval: new(500 * time.Millisecond), MaxGroups: new(4), Move: new(false),
 	}
 	want.Logging = Logging{Level: logging.Level(4), Format: logging.JSON}
 	want.Channels = []localserver.ChannelConfig{
-		{Name: "news", Sources: []string{"udp://127.0.0.1:5000"}, Backups: []string{"udp://127.0.0.1:5002"}, Ladder: []unit.Rate{800e3, 300e3}, Program: 2},
+		{
+			Name: "news", Sources: []string{"udp://127.0.0.1:5000"}, Backups: []string{"udp://127.0.0.1:5002"}, Ladder: []unit.Rate{800e3, 300e3}, Program: 2,
+			Title: "The news", Start: time.Date(2030, 1, 31, 14, 0, 0, 0, time.UTC), End: time.Date(2030, 1, 31, 15, 30, 0, 0, time.UTC),
+			Module: filepath.Join("testdata", "v1", "keys.wasm"),
+			Plain:  localserver.PlainConfig{Group: "239.255.1.1:5004", MaxRate: 2 * unit.Mbps, SAPGroup: "239.255.255.254"},
+		},
 		{Name: "hall-2", Regroup: localserver.RegroupConfig{Policy: regroup.Off}},
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
