@@ -61,13 +61,16 @@ func (c Config) readModules() (map[string][]byte, error) {
 	return codes, nil
 }
 
-func readModule(path string) ([]byte, error) {
+func readModule(path string) (code []byte, err error) {
 	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		defer file.Close()
+		code, err = io.ReadAll(io.LimitReader(file, module.MaxSize+1))
 	}
-	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, module.MaxSize+1))
+	if err != nil {
+		return nil, fmt.Errorf("%w: check the path and its permissions", err)
+	}
+	return code, nil
 }
 
 func (c Config) checkModules() error {

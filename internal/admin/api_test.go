@@ -12,6 +12,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/admin"
 	"github.com/rillcast/rillcast/internal/admin/admintest"
+	"github.com/rillcast/rillcast/internal/module"
 	"github.com/rillcast/rillcast/internal/status"
 )
 
@@ -120,4 +121,12 @@ func TestMetricsDoNotGrowWithTheAudience(t *testing.T) {
 	if problems, err := promlint.New(strings.NewReader(many)).Lint(); err != nil || len(problems) > 0 {
 		t.Errorf("promlint: %v %v", problems, err)
 	}
+}
+
+func TestModuleMustBeThereAndFit(t *testing.T) {
+	addr := admintest.Serve(t, &admintest.Backend{}, admin.Options{Attach: func(string, []byte) (string, error) { return "hash", nil }})
+	const put = "PUT /api/v1/module?channel=lecture"
+	exchange{put + " code", 200, `"module":"hash"`}.check(t, addr)
+	exchange{put, 400, "there is no module"}.check(t, addr)
+	exchange{put + " " + strings.Repeat("x", module.MaxSize), 413, "over 8 MiB"}.check(t, addr)
 }

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/http"
 
@@ -22,8 +23,11 @@ type attacher func(channel string, code []byte) (hash string, err error)
 func (a attacher) put(w http.ResponseWriter, r *http.Request) {
 	code, err := io.ReadAll(http.MaxBytesReader(w, r.Body, module.MaxSize))
 	endpoint(func(r *http.Request) (any, error) {
+		if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+			return nil, refuse(http.StatusRequestEntityTooLarge, "the module is over %d MiB: build a smaller one", module.MaxSize>>20)
+		}
 		if err != nil || len(code) == 0 {
-			return nil, refuse(http.StatusBadRequest, "send a WebAssembly module of at most %d MiB as the body", module.MaxSize>>20)
+			return nil, refuse(http.StatusBadRequest, "there is no module: send its WebAssembly code as the body")
 		}
 		return a.set(r, code)
 	}).ServeHTTP(w, r)

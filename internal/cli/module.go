@@ -29,7 +29,7 @@ hands it to every server that takes the channel. It stays attached across restar
 			}
 			code, err := os.ReadFile(args[1])
 			if err != nil {
-				return err
+				return fmt.Errorf("%w: check the path and its permissions", err)
 			}
 			a, err := client.Attach(cmd.Context(), args[0], code)
 			if err != nil {

@@ -23,17 +23,19 @@ func TestErrorsAreOneLineWithTheRightStatus(t *testing.T) {
 		exit int
 		text string
 	}{
-		"versio":                            {exitUsage, "did you mean version"},
-		"version --loud":                    {exitUsage, "(see 'rillcast version --help')"},
-		"keygen twice":                      {exitUsage, `unexpected argument "twice"`},
-		"version --log-level loud":          {exitUsage, "use debug, info, warn or error"},
-		"token --expires 2001-01-01":        {exitUsage, "not in the future"},
-		"token --channel=":                  {exitUsage, "--channel is empty"},
-		"token --key-file absent":           {exitFailed, "cannot read key file absent"},
-		"serve --check --policy best":       {exitUsage, "--policy: "},
-		"serve --insecure --key-file k":     {exitUsage, "keep one or the other"},
-		"serve --check --config absent":     {exitFailed, "cannot read absent"},
-		"serve --check --channel a=none.ts": {exitFailed, "no such file"},
+		"versio":                     {exitUsage, "did you mean version"},
+		"version --loud":             {exitUsage, "(see 'rillcast version --help')"},
+		"keygen twice":               {exitUsage, `unexpected argument "twice"`},
+		"version --log-level loud":   {exitUsage, "use debug, info, warn or error"},
+		"token --expires 2001-01-01": {exitUsage, "not in the future"},
+		"token --channel=":           {exitUsage, "--channel is empty"},
+		"token --key-file absent":    {exitFailed, "cannot read key file absent"},
+		"attach news absent.wasm":    {exitFailed, "check the path"},
+		"serve --check --channel a=- --module a=absent.wasm": {exitFailed, "check the path"},
+		"serve --check --policy best":                        {exitUsage, "--policy: "},
+		"serve --insecure --key-file k":                      {exitUsage, "keep one or the other"},
+		"serve --check --config absent":                      {exitFailed, "cannot read absent"},
+		"serve --check --channel a=none.ts":                  {exitFailed, "no such file"},
 	} {
 		exit, stdout, stderr := runLine(t, line)
 		if exit != want.exit || stdout != "" || strings.Count(stderr, "\n") != 1 || !strings.Contains(stderr, want.text) {

@@ -72,7 +72,7 @@ func Load(path string, flags map[string][]string) (Config, error) {
 // machine lacks what it names.
 func namesResource(key string) bool {
 	last := key[strings.LastIndexByte(key, '.')+1:]
-	return slices.Contains([]string{"sources", "backups", "key_file", "iface"}, last)
+	return slices.Contains([]string{"sources", "backups", "module", "key_file", "iface"}, last)
 }
 
 // anchorPaths makes the file's relative paths relative to the file, since a
