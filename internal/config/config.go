@@ -83,6 +83,12 @@ func (c *Config) anchorPaths(dir string) {
 			*path = filepath.Join(dir, *path)
 		}
 	}
+	// A bare name is looked for on the PATH, and Join would make one of ./ffmpeg.
+	if program := c.Server.FFmpeg; filepath.Base(program) != program && program != "" && !filepath.IsAbs(program) {
+		if path, err := filepath.Abs(filepath.Join(dir, program)); err == nil {
+			c.Server.FFmpeg = path
+		}
+	}
 	anchor(&c.Server.StateDir)
 	anchor(&c.Server.Record)
 	anchor(&c.Security.KeyFile)

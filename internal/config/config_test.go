@@ -159,6 +159,19 @@ func TestFirstReleaseFile(t *testing.T) {
 	}
 }
 
+func TestFFmpegIsBesideTheFileOrOnThePath(t *testing.T) {
+	dir := t.TempDir()
+	for program, want := range map[string]string{"./ffmpeg": filepath.Join(dir, "ffmpeg"), "ffmpeg7": "ffmpeg7"} {
+		path := filepath.Join(dir, "c.toml")
+		if err := os.WriteFile(path, []byte("server.ffmpeg = '"+program+"'"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Load(path, nil); err != nil || got.Server.FFmpeg != want {
+			t.Errorf("%s: got %s, %v", program, got.Server.FFmpeg, err)
+		}
+	}
+}
+
 func TestFaultsNameTheirLine(t *testing.T) {
 	const news = "[[channel]]\nname = 'news'\nsources = 'udp://127.0.0.1:5000'\n"
 	for text, want := range map[string]string{
