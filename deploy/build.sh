@@ -24,7 +24,7 @@ trap 'rm -rf "$work"' EXIT
 mkdir -p "$dist" "$work/completions"
 cp -R deploy/package "$work/"
 
-go build -o "$work/host" ./cmd/rillcast
+go build -trimpath -o "$work/host" ./cmd/rillcast
 for shell in bash zsh fish powershell; do
 	"$work/host" completion $shell >"$work/completions/rillcast.${shell/powershell/ps1}"
 done
