@@ -13,6 +13,7 @@ import (
 	utf "golang.org/x/text/encoding/unicode"
 
 	"github.com/rillcast/rillcast/internal/machine"
+	"github.com/rillcast/rillcast/signaling"
 )
 
 func keysOf(t testing.TB, lines ...string) *Keys {
@@ -157,10 +158,16 @@ func TestFirstReleaseFormats(t *testing.T) {
 	if err := keys.AdmitAdmin(string(read("admin.token")), now); err != nil {
 		t.Error(err)
 	}
+	if got, err := keys.Admit(string(read("watcher.token")), now); err != nil || !slices.Equal(got.Channels, []string{signaling.QueueRight}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
 	// Servers of different releases must derive the same secrets to form a cluster.
 	derived := base64url.EncodeToString(slices.Concat(keys.Gossip()[0], keys.ring()[0].peer, keys.Sign("module", []byte("blob"))))
 	if derived != strings.TrimSpace(string(read("derived.txt"))) {
 		t.Errorf("the derived secrets changed to %s", derived)
+	}
+	if ndn := base64url.EncodeToString(keys.NDN()[0]); ndn != strings.TrimSpace(string(read("derived-ndn.txt"))) {
+		t.Errorf("the NDN secret changed to %s", ndn)
 	}
 }
 
