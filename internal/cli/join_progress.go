@@ -17,6 +17,8 @@ import (
 const (
 	// waitingNotice is how many seconds a stream may bring nothing before the user is told.
 	waitingNotice = 3
+	// bufferingNotice stands in for it at the start of a pull, while a gateway builds its buffer.
+	bufferingNotice = 10
 	// statusWidth keeps the status within one line, or it could not be overwritten.
 	statusWidth = 79
 )
@@ -88,7 +90,7 @@ func (p *progress) follow(stream *client.Stream) (stop func()) {
 			if idle++; now.Frames != last.Frames {
 				idle = 0
 			}
-			if idle == waitingNotice && now.Server.IsValid() {
+			if idle == patience(now) && now.Server.IsValid() {
 				p.log.Warn("nothing is arriving: the channel's source may have stopped; waiting")
 			}
 			if p.live {
@@ -107,6 +109,13 @@ func (p *progress) follow(stream *client.Stream) (stop func()) {
 		p.log.Info(fmt.Sprintf("received %.1f MB in %v; %d frames, %d skipped",
 			float64(stats.Bytes)/1e6, time.Since(began).Round(time.Second), stats.Frames, stats.Skipped))
 	}
+}
+
+func patience(s client.Stats) (seconds int) {
+	if s.Frames == 0 && (s.Transport == client.HLS || s.Transport == client.NDN) {
+		return bufferingNotice
+	}
+	return waitingNotice
 }
 
 func statusLine(s client.Stats, elapsed time.Duration) string {
