@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/netip"
 
 	"github.com/rillcast/rillcast/internal/status"
 )
@@ -18,8 +19,16 @@ func (s *Server) logStart() {
 		s.log.Info("viewers need a token: make one with 'rillcast token --key-file FILE'", "key_file", s.keyFile(s.config), "keys", s.keyIDs())
 	}
 	if s.adminAddr.IsValid() {
-		s.log.Info("dashboard", "url", fmt.Sprintf("http://%v/", s.adminAddr))
+		s.log.Info("dashboard", "url", urlOf(s.adminAddr, netip.AddrFrom4([4]byte{127, 0, 0, 1})))
 	}
+}
+
+// urlOf names a listener by instead if it is on every address.
+func urlOf(addr netip.AddrPort, instead netip.Addr) string {
+	if addr.Addr().IsUnspecified() {
+		addr = netip.AddrPortFrom(instead, addr.Port())
+	}
+	return fmt.Sprintf("http://%v/", addr)
 }
 
 func logEvent(log *slog.Logger, e Event) {

@@ -121,7 +121,7 @@ func (r abrRun) readTrace(in io.Reader) (trace.Trace, error) {
 	if r.trace != "-" {
 		file, err := os.Open(r.trace)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%w: check the path", err)
 		}
 		defer file.Close()
 		in = file
