@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -29,6 +30,16 @@ func TestWithoutMulticastAViewerGetsUnicastUntilItWorks(t *testing.T) {
 		t.Errorf("the server sends %v", rate)
 	}
 	l.flawless(other, w)
+}
+
+func TestAGroupThatIsNeverHeardIsNotSaidToPlay(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	w := l.watch(viewer.Config{})
+	w.Filter = func(netip.AddrPort, []byte) bool { return false }
+	l.Run(5 * second)
+	if w.told(viewer.UDPBlocked) == "" || w.told(viewer.Regrouped) != "" {
+		t.Errorf("told %v", w.notices)
+	}
 }
 
 func TestASwitchThatForgetsCostsNoFrame(t *testing.T) {

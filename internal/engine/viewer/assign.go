@@ -95,6 +95,13 @@ func (v *Viewer) followPlayout(now unit.Instant) {
 		}
 		v.end(now, v.former)
 	}
+	if f.heard {
+		v.announce(f)
+	}
+}
+
+// announce says where the viewer plays from, once anything has come from there.
+func (v *Viewer) announce(f *feed) {
 	if f.multicast() {
 		v.notify(Regrouped, "playing from the multicast group %s of %s", f.addr, f.session.welcome.Server)
 	} else {

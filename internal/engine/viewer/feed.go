@@ -90,6 +90,9 @@ func (v *Viewer) receive(now unit.Instant, f *feed, e wire.Envelope, datagram []
 		return err
 	}
 	s, size := f.session, len(datagram)+wire.IPOverhead
+	if !f.heard && f == v.playing {
+		v.announce(f)
+	}
 	f.heard, f.quiet, s.quiet, s.hearsUDP = true, 0, 0, true
 	if f.rejoined {
 		v.noteRejoined(f)
