@@ -32,6 +32,19 @@ func TestSixViewersShareOneStream(t *testing.T) {
 	}
 }
 
+func TestAHeavyChannelStartsWithinFastEthernet(t *testing.T) {
+	l := newLab(t, server.Config{}, world.Ladder(40*unit.Mbps))
+	for range 5 {
+		w := l.watchFrom(l.lan, vnet.Shape{Rate: 100 * unit.Mbps, Delay: gigabit.Delay}, viewer.Config{})
+		l.Run(4230 * time.Millisecond) // the next joins at another place in the GOP
+		if dropped := w.link.Down.Traffic().Dropped; dropped > 0 || !together(w)() {
+			t.Errorf("its queue dropped %d packets, and it plays from %v", dropped, w.Stats().GroupAddr)
+		}
+		l.flawless(w)
+		w.Do(w.Engine.Leave)
+	}
+}
+
 func TestAThrottledViewerIsSplitOffAndComesBack(t *testing.T) {
 	for policy, limit := range map[regroup.Policy]time.Duration{regroup.Adaptive: 8 * second, regroup.Thesis: 35 * second} {
 		t.Run(string(policy), func(t *testing.T) {

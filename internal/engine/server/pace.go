@@ -11,6 +11,9 @@ const (
 	// paceMargin is the least that pacing runs above a stream's mean rate, so
 	// that a keyframe's backlog clears.
 	paceMargin = 1.3
+	// mostCatchUp is the most that haste adds to a pace. A multiple of a heavy
+	// stream would overrun Fast Ethernet, which carries the stream itself with ease.
+	mostCatchUp = 25 * unit.Mbps
 	// frameTime is the longest that pacing stretches one frame on a LAN.
 	frameTime = 100 * time.Millisecond
 	// nearRTT marks a path so short that it is taken to be a LAN.
@@ -40,7 +43,7 @@ func (g *group) pace(now unit.Instant) unit.Rate {
 	if len(g.queue) > 0 {
 		pace += groupRepairShare * g.level
 	}
-	allowed := min(g.sender.Rate(), g.peak)
+	allowed := min(g.sender.Rate(), g.peak, pace+mostCatchUp)
 	if g.room < unit.Unlimited {
 		return min(allowed, max(min(g.room, 2*pace), paceMargin*g.level))
 	}

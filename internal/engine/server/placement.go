@@ -20,6 +20,8 @@ const (
 	maxStarters = 32
 	// catchUpWait is the longest that a newcomer is given to reach the live edge.
 	catchUpWait = 5 * time.Second
+	// longestOverlap is the bytes that may be sent to it twice: what a short queue holds.
+	longestOverlap = 125_000
 )
 
 func (ch *channel) placeWaiting(now unit.Instant) {
@@ -46,8 +48,8 @@ func (m *member) place(now unit.Instant) bool {
 	case g != nil:
 		// Two copies of one rendition may be too much for the path, so those are
 		// made to overlap only briefly.
-		behind := g.feeder.Lag() > 2*tick && ch.trackFor(m.limit()).Has(g.feeder.Playing())
-		if !m.settled || behind && now.Sub(m.assignedAt) < catchUpWait {
+		twice := ch.trackFor(m.limit()).Has(g.feeder.Playing())
+		if !m.settled || twice && !g.caughtUp(now) && now.Sub(m.assignedAt) < catchUpWait {
 			return false
 		}
 	case unicast:
@@ -56,6 +58,16 @@ func (m *member) place(now unit.Instant) bool {
 		return false
 	}
 	return m.serveByMulticast(now) || m.addr.IsValid() && m.serveByUnicast(now, m.resumed(m.join.Resume))
+}
+
+// caughtUp reports whether a starter has little left to send, in time and in bytes.
+func (g *group) caughtUp(now unit.Instant) bool {
+	key, ok := g.ch.store.LatestKey(g.feeder.Playing())
+	if ok && now.Sub(key.Arrived) < 2*tick && len(key.Data) > longestOverlap {
+		return false
+	}
+	lag := g.feeder.Lag()
+	return lag <= 2*tick && lag.Seconds()*float64(g.level)/8 <= longestOverlap
 }
 
 func (s *Server) hasRoomToStart(ch *channel) bool {
