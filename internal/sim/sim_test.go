@@ -80,6 +80,18 @@ func TestThePublishedCourse(t *testing.T) {
 	})
 }
 
+// On these seeds c1 reports the congestion a second before c2 does.
+func TestViewersBehindOneBottleneckAreSplitOffTogether(t *testing.T) {
+	t.Parallel()
+	for _, seed := range []uint64{7, 13} {
+		short := trial(t, "thesis", regroup.Adaptive)
+		short.Scenario.Duration, short.Seed = 55*time.Second, seed
+		r := run(t, short)
+		within(t, r, "regroupings", float64(r.Regroupings), 2, 2)
+		within(t, r, "c2 after the move", r.Classes[1].Delivered.Mean(50, 55), 4000, 5000)
+	}
+}
+
 func TestOneSeedGivesOneResult(t *testing.T) {
 	t.Parallel()
 	output := func(seed uint64) []byte {

@@ -93,10 +93,15 @@ func (g *group) allowed() unit.Rate { return min(g.sender.Rate(), g.bound()) }
 
 // rate is what regrouping takes the group to be sent.
 func (g *group) rate() unit.Rate {
-	if g.ch.adaptive() {
+	switch {
+	case !g.ch.adaptive():
+		return g.allowed()
+	case g.elastic():
+		// Two groups on one link swing against each other, and would never be stable enough to merge.
+		return min(g.smoothed, g.bound())
+	default:
 		return g.level
 	}
-	return g.allowed()
 }
 
 // floor is as far as one TFMCC report may pull the rate down. Under the adaptive

@@ -44,14 +44,27 @@ func (ch *channel) snapshot(now unit.Instant) regroup.Snapshot {
 			ID: g.id, Rate: g.rate(), RateCoV: stats.CoV(g.samples), Want: g.want, Age: now.Sub(g.changedAt),
 			Locked: g.locked(), Testable: !g.probe.open && s.candidateFor(now, g) != nil,
 			Untested: !ch.scout.Tried(g.id) && slices.ContainsFunc(s.peers, s.sibling),
-			Viewers:  make([]regroup.Viewer, len(g.members)),
-		}
-		for i, m := range g.members {
-			rg.Viewers[i] = regroup.Viewer{ID: i, Rate: m.credited()}
+			Viewers:  g.viewerRates(),
 		}
 		snap.Groups = append(snap.Groups, rg)
 	}
 	return snap
+}
+
+func (g *group) viewerRates() []regroup.Viewer {
+	viewers, slowest := make([]regroup.Viewer, len(g.members)), unit.Unlimited
+	for i, m := range g.members {
+		viewers[i] = regroup.Viewer{ID: i, Rate: m.credited()}
+		slowest = min(slowest, viewers[i].Rate)
+	}
+	if g.elastic() && g.ch.adaptive() {
+		// Smoothed rates fall one after another, as their reports come. One whose
+		// latest rate is following the slowest down is not to be parted from it.
+		for i, m := range g.members {
+			viewers[i].Rate = min(viewers[i].Rate, max(m.report.Rate.OrUnlimited(), slowest))
+		}
+	}
+	return viewers
 }
 
 // alarm brings the decision forward for a member that has collapsed. It waits
