@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -65,7 +64,7 @@ func (ch *channel) parents() (addrs []netip.AddrPort) {
 		return nil
 	}
 	for _, name := range leader.tie(ch.name).given {
-		i, ok := slices.BinarySearchFunc(s.peers, name, func(p *peer, name string) int { return cmp.Compare(p.Name, name) })
+		i, ok := s.findPeer(name)
 		if !ok {
 			continue
 		}

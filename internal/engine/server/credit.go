@@ -103,14 +103,10 @@ func (m *member) onReport(now unit.Instant, r *signaling.Report) {
 	if report := m.ch.s.cfg.OnReport; report != nil && !m.relay() && !g.testing {
 		report(now, m.ch.name, m.status())
 	}
-	switch {
-	case g.elastic():
-		// Such a source always has data, so TFMCC's rate is proof enough.
-		if r.Steady > 0 && r.Steady < g.want/2 && r.Steady < g.level {
-			m.ch.alarm(now, m)
-		}
-	default:
+	if !g.elastic() {
 		m.appraise(now, r)
+	} else if r.Steady > 0 && r.Steady < g.want/2 && r.Steady < g.level {
+		m.ch.alarm(now, m) // such a source always has data, so TFMCC's rate is proof enough
 	}
 }
 

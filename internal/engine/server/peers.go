@@ -42,8 +42,12 @@ type peer struct {
 	ndnPort uint16
 }
 
+func (s *Server) findPeer(name string) (int, bool) {
+	return slices.BinarySearchFunc(s.peers, name, func(p *peer, name string) int { return cmp.Compare(p.Name, name) })
+}
+
 func (s *Server) ensurePeer(name string) *peer {
-	i, ok := slices.BinarySearchFunc(s.peers, name, func(p *peer, name string) int { return cmp.Compare(p.Name, name) })
+	i, ok := s.findPeer(name)
 	if !ok {
 		s.peers = slices.Insert(s.peers, i, &peer{Peer: Peer{Name: name}})
 	}
@@ -79,7 +83,7 @@ func (s *Server) Broadcast(_ unit.Instant, topic string, payload []byte) {
 
 // Tell is Broadcast to one peer.
 func (s *Server) Tell(_ unit.Instant, name, topic string, payload []byte) {
-	if i := slices.IndexFunc(s.peers, func(p *peer) bool { return p.Name == name }); i >= 0 {
+	if i, ok := s.findPeer(name); ok {
 		s.toPeer(s.peers[i], &signaling.Broadcast{Topic: topic, Payload: payload})
 	}
 }

@@ -11,7 +11,6 @@ import (
 )
 
 const (
-
 	// After multicast has failed a member it is tried again after these times,
 	// doubling: soon if it was silent, and late if it was harmful.
 	silentRetry, harmfulRetry, longestRetry = 3 * time.Second, 2 * time.Minute, 30 * time.Minute
