@@ -3,19 +3,11 @@ package ingest
 import (
 	"errors"
 	"io"
-	"slices"
-	"time"
 
 	"github.com/rillcast/rillcast/internal/media"
-	"github.com/rillcast/rillcast/internal/unit"
 )
 
-const (
-	maxProbeBytes = 64 << 20
-	// A reader this far behind, or ahead, has been away: it starts afresh and does not catch up.
-	maxLate  = time.Second
-	maxEarly = maxInterval + maxLeap
-)
+const maxProbeBytes = 64 << 20
 
 // Measure is what Probe found. Video is zero for sound alone.
 type Measure struct {
@@ -61,33 +53,4 @@ func (c *Channel) Expect(input int, m Measure) {
 		in.track.nominal = m.Video
 		in.track.meter.expect(m.Video)
 	}
-}
-
-// pace ties the timeline to the wall clock.
-type pace struct {
-	running bool
-	wall    unit.Instant
-	time    media.Ticks
-}
-
-// Due returns when an input's next bytes should be written, for it to play in real
-// time. It goes by the channel's own timeline, so inputs keep in step and loops do
-// not drift. Write a few packets at a time, and ask again.
-func (c *Channel) Due(now unit.Instant, input int) unit.Instant {
-	in := c.inputs[input]
-	if in.segment == nil || !in.segment.placed {
-		return now
-	}
-	p := &c.pace
-	due := p.wall.Add((in.clock - p.time).Duration())
-	if !p.running || now.Sub(due) > maxLate && c.leads(in) || due.Sub(now) > maxEarly.Duration() {
-		*p = pace{running: true, wall: now, time: in.clock}
-		return now
-	}
-	return due
-}
-
-// leads reports whether no input has come further. One that is behind must catch up with the rest.
-func (c *Channel) leads(in *input) bool {
-	return !slices.ContainsFunc(c.sources, func(other *input) bool { return other.clock > in.clock })
 }
