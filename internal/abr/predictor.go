@@ -3,6 +3,7 @@ package abr
 import (
 	"math"
 
+	"github.com/rillcast/rillcast/internal/stats"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -41,7 +42,7 @@ func (p *Predictor) Forecast() Forecast {
 	return Forecast{
 		Now:    unit.Rate(p.samples[len(p.samples)-1]),
 		Drift:  unit.Rate(slope(last(p.samples, driftSamples))),
-		Spread: unit.Rate(deviation(p.samples)),
+		Spread: unit.Rate(stats.Deviation(p.samples)), // eq. 3
 	}
 }
 
@@ -69,26 +70,6 @@ func (f Forecast) MeanLower(ahead float64) unit.Rate {
 }
 
 func last[T any](s []T, n int) []T { return s[max(0, len(s)-n):] }
-
-func mean(xs []float64) float64 {
-	sum := 0.0
-	for _, x := range xs {
-		sum += x
-	}
-	return sum / float64(len(xs))
-}
-
-// deviation is the sample standard deviation (eq. 3).
-func deviation(xs []float64) float64 {
-	if len(xs) < 2 {
-		return 0
-	}
-	centre, squares := mean(xs), 0.0
-	for _, x := range xs {
-		squares += (x - centre) * (x - centre)
-	}
-	return math.Sqrt(squares / float64(len(xs)-1))
-}
 
 // slope is that of the least-squares line (eq. 4).
 func slope(xs []float64) float64 {

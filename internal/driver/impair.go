@@ -9,10 +9,8 @@ import (
 
 	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/wire"
 )
-
-// ipUDPHeader is what a link carries besides a datagram's payload.
-const ipUDPHeader = 28
 
 // Impair describes bottlenecks in front of a driver's received datagrams, so
 // that congestion can be shown without root. Several drivers may share one, and
@@ -74,7 +72,7 @@ type queue struct {
 // schedule starts the first datagram across, at the rate now in force.
 func (q *queue) schedule(start unit.Instant, impair *Impair) {
 	b, _ := impair.lookup(q.link)
-	q.due = start.Add(b.rate.OrUnlimited().TimeFor(len(q.waiting[0].Data) + ipUDPHeader))
+	q.due = start.Add(b.rate.OrUnlimited().TimeFor(len(q.waiting[0].Data) + wire.IPOverhead))
 }
 
 // impair reports whether a bottleneck took the datagram, to delay or to drop it.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/unit"
+	"github.com/rillcast/rillcast/internal/wire"
 )
 
 func TestBottleneckPacesDropsAndLifts(t *testing.T) {
@@ -18,7 +19,7 @@ func TestBottleneckPacesDropsAndLifts(t *testing.T) {
 	ms := func(n int) unit.Instant { return unit.Instant(0).Add(time.Duration(n) * time.Millisecond) }
 	// Each datagram takes 10 ms at 800 kbit/s.
 	offer := func(at int, from netip.AddrPort, id byte) bool {
-		return d.impair(ms(at), &socket.Datagram{From: from, Data: slices.Repeat([]byte{id}, 1000-ipUDPHeader)})
+		return d.impair(ms(at), &socket.Datagram{From: from, Data: slices.Repeat([]byte{id}, 1000-wire.IPOverhead)})
 	}
 
 	impair.Limit(slow, 800*unit.Kbps, 3)

@@ -32,3 +32,9 @@ type Sink interface {
 	Describe(Description)
 	Publish(*Frame)
 }
+
+// Discard is a Sink that keeps nothing.
+type Discard struct{}
+
+func (Discard) Describe(Description) {}
+func (Discard) Publish(*Frame)       {}

@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/rillcast/rillcast/internal/hostport"
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 )
 
 // Stream is a live stream that several consumers can read.
@@ -88,4 +89,4 @@ func copyStream(w io.Writer, s Stream) error {
 }
 
 // copyBuffer is a whole number of TS packets, just under a pipe's 64 KiB.
-const copyBuffer = 348 * 188
+const copyBuffer = 348 * mpegts.PacketSize

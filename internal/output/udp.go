@@ -7,11 +7,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/socket"
 )
 
 const (
-	datagramSize = 7 * 188
+	datagramSize = 7 * mpegts.PacketSize
 	// spread is the time over which whatever is waiting is sent. Frames come
 	// whole, and a key sent at once overflows a set-top box's buffer.
 	spread = 50 * time.Millisecond

@@ -10,13 +10,13 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/rillcast/rillcast/internal/media"
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
 const (
-	tsPacketSize = 188
 	// payloadSize is what every IPTV receiver expects.
-	payloadSize = 7 * tsPacketSize
+	payloadSize = 7 * mpegts.PacketSize
 	payloadMP2T = 33
 	// spread is the time over which a burst, such as a keyframe, is evened out.
 	// Sent at line rate it would overrun a switch's or a set-top box's buffer.

@@ -6,11 +6,13 @@ import (
 	"io"
 	"slices"
 	"time"
+
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 )
 
 const (
 	// step is how much is written between two looks at the clock.
-	step     = 7 * 188
+	step     = 7 * mpegts.PacketSize
 	readSize = 48 * step
 
 	// pipeLead is how far ahead of real time a stream may run that may be live.

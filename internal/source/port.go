@@ -70,7 +70,7 @@ func (p *port) target() (*ingest.Channel, []int) {
 func (p *port) connect(active bool) {
 	p.standby = nil
 	if !active {
-		p.standby = ingest.New(ingest.Config{Epoch: 1, Inputs: 1}, nowhere{})
+		p.standby = ingest.New(ingest.Config{Epoch: 1, Inputs: 1}, media.Discard{})
 	}
 	channel, inputs := p.target()
 	for _, input := range inputs {
@@ -142,9 +142,3 @@ func (p *port) advance(now unit.Instant) {
 	}
 	p.silent = silent
 }
-
-// nowhere is the sink of a source that stands by.
-type nowhere struct{}
-
-func (nowhere) Describe(media.Description) {}
-func (nowhere) Publish(*media.Frame)       {}

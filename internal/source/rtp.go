@@ -3,11 +3,11 @@ package source
 import (
 	"github.com/pion/rtp"
 
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
 const (
-	syncByte     = 0x47
 	mp2tPayload  = 33 // RFC 3551
 	firstControl = 72 // RTCP's packet types look like payload types from here on
 )
@@ -33,7 +33,7 @@ type unwrapper struct {
 }
 
 func (u *unwrapper) push(now unit.Instant, b []byte, out outlet) {
-	if b[0] == syncByte { // as an RTP header, this would be version 1
+	if b[0] == mpegts.SyncByte { // as an RTP header, this would be version 1
 		u.framing = plainTS
 	}
 	if u.framing == plainTS {
@@ -67,7 +67,7 @@ func parseRTP(p *rtp.Packet, b []byte) bool {
 // carriesTS recognises MPEG-TS under a dynamic payload type too.
 func carriesTS(p *rtp.Packet) bool {
 	size := len(p.Payload)
-	return p.PayloadType == mp2tPayload || p.Payload[0] == syncByte && (size%188 == 0 || size%204 == 0)
+	return p.PayloadType == mp2tPayload || p.Payload[0] == mpegts.SyncByte && (size%mpegts.PacketSize == 0 || size%204 == 0)
 }
 
 // isCompanion recognises the FEC and RTCP packets that may share a stream's port.

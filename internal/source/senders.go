@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -63,7 +64,7 @@ func (a *arbiter) hold(from netip.AddrPort, b []byte) {
 	}
 	if from == a.rival && a.heldSize < maxHeld {
 		a.held = append(a.held, bytes.Clone(b))
-		a.heldSize += max(len(b), 188) // tiny datagrams cost more than their bytes
+		a.heldSize += max(len(b), mpegts.PacketSize) // tiny datagrams cost more than their bytes
 	}
 }
 

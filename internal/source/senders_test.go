@@ -12,6 +12,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/rillcast/rillcast/internal/media/mpegts"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -51,7 +52,7 @@ func noisyTS(seed byte, packets int) []byte {
 	b := make([]byte, 188*packets)
 	_, _ = rand.NewChaCha8([32]byte{seed}).Read(b)
 	for i := 0; i < len(b); i += 188 {
-		b[i] = syncByte
+		b[i] = mpegts.SyncByte
 	}
 	return b
 }

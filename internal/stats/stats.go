@@ -20,14 +20,27 @@ func (m *Moments) Add(x float64) {
 // CoV returns the sample standard deviation (n-1) over the mean, and 0 for
 // fewer than two values.
 func (m *Moments) CoV() float64 {
-	if m.count < 2 || m.mean <= 0 {
+	if m.mean <= 0 {
 		return 0
 	}
-	return math.Sqrt(m.squares/(m.count-1)) / m.mean
+	return m.deviation() / m.mean
+}
+
+func (m *Moments) deviation() float64 {
+	if m.count < 2 {
+		return 0
+	}
+	return math.Sqrt(m.squares / (m.count - 1))
 }
 
 // Mean returns the mean of values, or 0 of none.
 func Mean[T ~float64](values []T) T { return T(momentsOf(values).mean) }
+
+// Deviation returns the sample standard deviation of values, or 0 of fewer than two.
+func Deviation[T ~float64](values []T) T {
+	m := momentsOf(values)
+	return T(m.deviation())
+}
 
 // CoV returns the coefficient of variation of values, as Moments does.
 func CoV[T ~float64](values []T) float64 {

@@ -103,11 +103,7 @@ func (n *Network) route(from, to *Host) *hop {
 		path = []*Port{{net: n, from: &from.node, to: &from.node}}
 	}
 	start = &hop{}
-	last := start
-	for _, p := range path {
-		last.next = []*hop{{port: p, host: p.to.host}}
-		last = last.next[0]
-	}
+	start.graft(path)
 	n.routes[key] = start
 	return start
 }

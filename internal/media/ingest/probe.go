@@ -14,14 +14,9 @@ type Measure struct {
 	Video, Base media.Rendition
 }
 
-type discard struct{}
-
-func (discard) Describe(media.Description) {}
-func (discard) Publish(*media.Frame)       {}
-
 // Probe reads the first ten seconds of a stream, and measures them or says why they cannot be played.
 func Probe(r io.Reader, program int) (Measure, error) {
-	c := New(Config{Epoch: 1, Inputs: 1, Program: program}, discard{})
+	c := New(Config{Epoch: 1, Inputs: 1, Program: program}, media.Discard{})
 	in, buf := c.inputs[0], make([]byte, 64<<10)
 	for read := 0; read < maxProbeBytes && in.track.meter.total().length < window && in.baseMeter.total().length < window; {
 		n, err := r.Read(buf)

@@ -59,7 +59,7 @@ type parser struct {
 func Parse(ts []byte) Report {
 	r := parser{pids: map[mpegts.PID]*pidState{}}
 	for b := range slices.Chunk(ts, mpegts.PacketSize) {
-		if len(b) < mpegts.PacketSize || b[0] != 'G' {
+		if len(b) < mpegts.PacketSize || b[0] != mpegts.SyncByte {
 			r.fault("not a whole number of packets")
 			break
 		}

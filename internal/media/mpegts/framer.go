@@ -63,7 +63,7 @@ func (f *Framer) cut(b []byte, take func(*Packet)) (used int) {
 			return used
 		}
 		// A packet that spans a lost datagram starts well; only the next sync byte gives it away.
-		if rest[0] != syncByte || len(rest) > f.stride && rest[f.stride] != syncByte {
+		if rest[0] != SyncByte || len(rest) > f.stride && rest[f.stride] != SyncByte {
 			f.stride = 0
 			continue
 		}
@@ -76,7 +76,7 @@ func (f *Framer) cut(b []byte, take func(*Packet)) (used int) {
 // stride if one starts after them.
 func (f *Framer) search(b []byte) int {
 	for at := 0; ; at++ {
-		next := bytes.IndexByte(b[at:], syncByte)
+		next := bytes.IndexByte(b[at:], SyncByte)
 		if next < 0 {
 			return len(b)
 		}
@@ -85,7 +85,7 @@ func (f *Framer) search(b []byte) int {
 		}
 		for _, stride := range strides {
 			run := 1
-			for run < lockPackets && b[at+run*stride] == syncByte {
+			for run < lockPackets && b[at+run*stride] == SyncByte {
 				run++
 			}
 			if run == lockPackets {

@@ -101,7 +101,7 @@ func FuzzFramerAndParsers(f *testing.F) {
 				p.Stuffed()
 				p.PCR()
 				sections.Write(p, readSection)
-				if h, rest, err := ParsePES(p.Payload()); p[0] != syncByte || err == nil && (h.Size < -1 || len(rest) > maxPayload) {
+				if h, rest, err := ParsePES(p.Payload()); p[0] != SyncByte || err == nil && (h.Size < -1 || len(rest) > maxPayload) {
 					t.Fatalf("packet %x", p)
 				}
 			})

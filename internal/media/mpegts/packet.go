@@ -12,7 +12,8 @@ const (
 	// PacketSize is the length of a transport packet.
 	PacketSize = 188
 
-	syncByte   = 0x47
+	// SyncByte opens every packet.
+	SyncByte   = 0x47
 	headerSize = 4
 	maxPayload = PacketSize - headerSize
 

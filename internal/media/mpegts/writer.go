@@ -89,7 +89,7 @@ func (w *Writer) AppendPacket(dst []byte, p *Packet) []byte {
 	if p[3]&hasPayload != 0 {
 		w.sent++
 	}
-	dst = append(dst, syncByte, p[1]&0x60|byte(w.PID>>8), byte(w.PID), p[3]&0xf0|(w.sent-1)&0xf)
+	dst = append(dst, SyncByte, p[1]&0x60|byte(w.PID>>8), byte(w.PID), p[3]&0xf0|(w.sent-1)&0xf)
 	return append(dst, p[headerSize:]...)
 }
 
@@ -105,7 +105,7 @@ func (w *Writer) open(dst []byte, start bool, a Adaptation, size int) []byte {
 	}
 	control |= (w.sent - 1) & 0xf
 	if size == maxPayload {
-		return append(dst, syncByte, high, byte(w.PID), control)
+		return append(dst, SyncByte, high, byte(w.PID), control)
 	}
-	return a.append(append(dst, syncByte, high, byte(w.PID), control|hasAdaptation), maxPayload-size)
+	return a.append(append(dst, SyncByte, high, byte(w.PID), control|hasAdaptation), maxPayload-size)
 }

@@ -61,7 +61,7 @@ func (v *viewer) fetch(began unit.Instant) {
 func (v *viewer) report(name string, available unit.Rate) Row {
 	row := Row{
 		Case: name, AvailableKbps: available.Kbps(),
-		EstimateKbps: math.Round(stats.Mean(v.estimates)), SpreadKbps: math.Round(stats.CoV(v.estimates) * stats.Mean(v.estimates)),
+		EstimateKbps: math.Round(stats.Mean(v.estimates)), SpreadKbps: math.Round(stats.Deviation(v.estimates)),
 		MeanKbps: math.Round(stats.Mean(v.renditions)), Switches: v.switches, StallSeconds: (v.player.Stalled() - v.stalled).Seconds(),
 	}
 	v.estimates, v.renditions, v.switches, v.stalled = nil, nil, 0, v.player.Stalled()
