@@ -14,8 +14,6 @@ type (
 	Instant = unit.Instant
 	// Description lists a channel's renditions.
 	Description = media.Description
-	// TrackSet is a set of a channel's renditions, one bit each.
-	TrackSet = media.TrackSet
 )
 
 // Message is a pointer to one of this package's message types.
