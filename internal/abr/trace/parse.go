@@ -57,7 +57,7 @@ func Parse(file []byte) (Trace, error) {
 	if len(rows) == 0 {
 		return nil, errors.New("there are no samples: " + format)
 	}
-	if err := checkCommas(rows); err != nil {
+	if err := checkSeparators(rows); err != nil {
 		return nil, err
 	}
 	return layout.steps(rows)
@@ -118,23 +118,29 @@ func isNumber(cell string) bool {
 	return ok
 }
 
-var thousands = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}$`)
+var thousands = regexp.MustCompile(`^[1-9]\d{0,2}[,.]\d{3}$`)
 
-// checkCommas refuses a number like 1,234 unless another shows that commas are decimal.
-func checkCommas(rows []row) error {
-	var doubt error
+// checkSeparators refuses a number like 1,234 unless another shows that commas
+// are decimal, and one like 1.234 if another does.
+func checkSeparators(rows []row) error {
+	var decimalCommas bool
+	var comma, point error
 	for _, r := range rows {
 		for _, cell := range []string{r.time, r.rate} {
-			switch {
-			case !strings.Contains(cell, ","):
+			switch hasComma := strings.Contains(cell, ","); {
 			case !thousands.MatchString(cell):
-				return nil
-			case doubt == nil:
-				doubt = fmt.Errorf("line %d: the comma in %q may be decimal or mark thousands: write a decimal point, and no separators", r.line, cell)
+				decimalCommas = decimalCommas || hasComma
+			case hasComma && comma == nil:
+				comma = fmt.Errorf("line %d: the comma in %q may be decimal or mark thousands: write a decimal point, and no separators", r.line, cell)
+			case !hasComma && point == nil:
+				point = fmt.Errorf("line %d: the point in %q may mark thousands, since other numbers have decimal commas: write one kind of decimal mark, and no separators", r.line, cell)
 			}
 		}
 	}
-	return doubt
+	if decimalCommas {
+		return point
+	}
+	return comma
 }
 
 func (c columns) steps(rows []row) (Trace, error) {
