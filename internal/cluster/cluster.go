@@ -192,12 +192,6 @@ func (c *Cluster) giveWayTo(elders []identity) error {
 	return nil
 }
 
-// Members returns the other live members, sorted by name.
-func (c *Cluster) Members() []Member {
-	peers, _ := c.roster.view(c.self)
-	return peers
-}
-
 // Close tells the others that this server is leaving, and frees the port.
 func (c *Cluster) Close() {
 	c.closing.Do(func() {

@@ -130,8 +130,8 @@ func TestMembersComeAndGo(t *testing.T) {
 	awaitCluster(a, b)
 	b.kill()
 	awaitCluster(a)
-	if b.err != nil || c.err != nil || len(a.Members()) != 0 {
-		t.Errorf("Run gave %v and %v, and a still has %v", b.err, c.err, a.Members())
+	if peers, _ := a.roster.view(a.self); b.err != nil || c.err != nil || len(peers) != 0 {
+		t.Errorf("Run gave %v and %v, and a still has %v", b.err, c.err, peers)
 	}
 }
 

@@ -79,10 +79,6 @@ func (e *Estimator) Add(sent, arrived unit.Instant, size int) bool {
 // added, and did not arrive. A full queue shows its strain by loss, not delay.
 func (e *Estimator) Lost(size int) { e.strain.lost += max(size, 0) }
 
-// Break says that the next packet is of another flow on the same path, with
-// its own clock. The estimate is kept.
-func (e *Estimator) Break() { e.strain, e.busy = strainMeter{}, 0 }
-
 // Available returns the estimate, or 0 if there has been no seed and no strain.
 func (e *Estimator) Available() unit.Rate { return e.filter.available() }
 

@@ -109,13 +109,6 @@ func TestWhatIsNotStrain(t *testing.T) {
 				l.pausedUntil = l.now.Add(time.Duration(i) * 10 * ms)
 			}
 		},
-		"another sender's clock": func(l *link) {
-			l.send(4*mbps, time.Second)
-			l.Break()
-			l.drift = 1e-9
-			l.now = l.now.Add(1e6 * time.Minute)
-			l.send(4*mbps, time.Second)
-		},
 	} {
 		l := newLink(10*mbps, 0)
 		if run(l); l.Available() != 0 {

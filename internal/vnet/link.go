@@ -57,7 +57,7 @@ func (l Link) Set(s Shape) {
 
 // Traffic counts what a port was given. Bytes include all headers.
 type Traffic struct {
-	Packets, Bytes, MulticastBytes int
+	Packets, Bytes int
 	// Dropped packets found the queue full, and are not among Packets. Lost
 	// ones were sent and never arrived.
 	Dropped, Lost int
@@ -164,9 +164,6 @@ func (p *Port) transmit(size int, multicast bool) (arrival time.Duration, waitsI
 	q.freeAt, q.lastSent = freeAt, sent
 	p.traffic.Packets++
 	p.traffic.Bytes += size
-	if multicast {
-		p.traffic.MulticastBytes += size
-	}
 	if s.Loss > 0 && p.loses(sent) || multicast && s.MulticastLoss > 0 && p.rand.Float64() < s.MulticastLoss {
 		p.traffic.Lost++
 		return never, nil
