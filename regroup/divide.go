@@ -45,7 +45,7 @@ func (p *planner) divisions() []division {
 			continue // the usual case, and no need to sort a crowd
 		}
 		viewers := g.slowestFirst()
-		if cuts := p.cuts(viewers, g.CoV()); len(cuts) > 0 {
+		if cuts := p.cuts(viewers, g.viewerCoV()); len(cuts) > 0 {
 			all = append(all, division{i, viewers, cuts, p.split(i, cuts[0]).worth})
 		}
 	}

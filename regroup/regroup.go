@@ -112,9 +112,9 @@ func gather(s Snapshot) []Decision {
 	return []Decision{{Kind: Merge, Group: b.ID, Into: a.ID, Slow: a.Rate, Fast: b.Rate, CoV: pairCoV(a.Rate, b.Rate), Reason: "regrouping is off"}}
 }
 
-// CoV returns the coefficient of variation of the viewers' rates: their sample
+// viewerCoV returns the coefficient of variation of the viewers' rates: their sample
 // standard deviation over their mean.
-func (g Group) CoV() float64 {
+func (g Group) viewerCoV() float64 {
 	var m stats.Moments
 	for _, v := range g.Viewers {
 		m.Add(float64(v.Rate))

@@ -16,7 +16,7 @@ func decideAsPublished(settings Settings, s Snapshot) []Decision {
 		case g.Locked:
 		case g.RateCoV <= settings.StabilityThreshold:
 			stable = append(stable, g)
-		case g.CoV() > settings.SplitThreshold:
+		case g.viewerCoV() > settings.SplitThreshold:
 			decisions = append(decisions, Decision{
 				Kind: Hold, Group: g.ID, CoV: g.RateCoV, Threshold: settings.StabilityThreshold,
 				Reason: "its sending rate is unstable",
@@ -50,7 +50,7 @@ func decideAsPublished(settings Settings, s Snapshot) []Decision {
 
 func mostVaried(groups []Group) (index int, cov float64) {
 	for i, g := range groups {
-		if c := g.CoV(); c > cov {
+		if c := g.viewerCoV(); c > cov {
 			index, cov = i, c
 		}
 	}

@@ -26,8 +26,8 @@ func TestForecast(t *testing.T) {
 	}
 	// While the edge is above zero, eq. 10 holds.
 	want := 1290 + 10*5/2.0 - 2.0/3*bandWidth*spread*math.Sqrt(5)
-	if got := float64(f.MeanLower(5)); math.Abs(got-want) > 1 {
-		t.Errorf("MeanLower(5) = %.1f, want %.1f", got, want)
+	if got := float64(f.meanLower(5)); math.Abs(got-want) > 1 {
+		t.Errorf("meanLower(5) = %.1f, want %.1f", got, want)
 	}
 	if got := (Forecast{Now: 100, Spread: 100}).Lower(1); got != 0 {
 		t.Errorf("Lower = %v, want 0", float64(got))

@@ -66,7 +66,7 @@ func (d *Diffusion) Decide(s State) Decision {
 
 	d.predictor.Add(min(s.Throughput, sampleCap*top))
 	forecast := d.assume(d.predictor.Forecast())
-	expected := max(forecast.MeanLower(horizon.Seconds()/s.Duration.Seconds()), floor*forecast.Now)
+	expected := max(forecast.meanLower(horizon.Seconds()/s.Duration.Seconds()), floor*forecast.Now)
 	wanted := horizon + target - s.Buffer // the video that must come within the horizon
 	aim := min(ceiling, expected*unit.Rate(horizon.Seconds()/wanted.Seconds()))
 

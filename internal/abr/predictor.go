@@ -58,9 +58,9 @@ func (f Forecast) Lower(ahead float64) unit.Rate {
 	return max(0, f.Now+f.Drift*unit.Rate(ahead)-bandWidth*f.Spread*unit.Rate(math.Sqrt(ahead)))
 }
 
-// MeanLower returns the mean of Lower from now until so many samples ahead.
+// meanLower returns the mean of Lower from now until so many samples ahead.
 // The closed form of eq. 10 will not do, since it counts negative throughput.
-func (f Forecast) MeanLower(ahead float64) unit.Rate {
+func (f Forecast) meanLower(ahead float64) unit.Rate {
 	const steps = 32
 	var sum unit.Rate
 	for i := range steps {

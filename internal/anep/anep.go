@@ -22,8 +22,8 @@ const (
 	// essentialFlag marks an option without which the packet must be discarded.
 	essentialFlag = 0x40
 
-	// MaxPayload is what the packet length leaves room for.
-	MaxPayload = math.MaxUint16 - headerSize
+	// maxPayload is what the packet length leaves room for.
+	maxPayload = math.MaxUint16 - headerSize
 )
 
 var (
@@ -40,7 +40,7 @@ type Packet struct {
 
 // Append adds p to dst, without options.
 func Append(dst []byte, p Packet) ([]byte, error) {
-	if len(p.Payload) > MaxPayload {
+	if len(p.Payload) > maxPayload {
 		return dst, errTooLong
 	}
 	dst = append(dst, version, discardFlag)

@@ -30,7 +30,7 @@ func TestKnownBytes(t *testing.T) {
 	if _, err := Parse(essential); !errors.Is(err, errOption) {
 		t.Errorf("an essential option gave %v", err)
 	}
-	if _, err := Append(nil, Packet{1, make([]byte, MaxPayload+1)}); err == nil {
+	if _, err := Append(nil, Packet{1, make([]byte, maxPayload+1)}); err == nil {
 		t.Error("wrote a packet whose length overflows")
 	}
 }

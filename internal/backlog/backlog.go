@@ -40,14 +40,14 @@ func Paper() Params {
 const (
 	// MinSize is the least that leaves room for a warning.
 	MinSize = 12_000
-	// DefaultSize is assumed of a queue that has not shown its size.
-	DefaultSize = 150_000
+	// defaultSize is assumed of a queue that has not shown its size.
+	defaultSize = 150_000
 )
 
-// ForSize returns the values for a queue of that size. Video of some Mbit/s
+// forSize returns the values for a queue of that size. Video of some Mbit/s
 // fills a queue in a fraction of the paper's period, so these look ten times
 // as often, and warn while most of the queue is still free for a keyframe.
-func ForSize(size int) Params {
+func forSize(size int) Params {
 	size = max(size, MinSize)
 	return Params{
 		Upper: size / 5, Lower: size / 16, Target: size / 10,

@@ -30,7 +30,7 @@ func play(p Params, drain unit.Rate, lengths ...int) string {
 }
 
 func TestSignals(t *testing.T) {
-	paper, ours := Paper(), ForSize(150_000)
+	paper, ours := Paper(), forSize(150_000)
 	for _, c := range []struct {
 		name    string
 		params  Params

@@ -25,7 +25,7 @@ type Config struct {
 	Viewers []netip.Prefix
 	// Read returns the state of the queue.
 	Read func() (Reading, error)
-	// Size is the most that the queue holds, in bytes; zero is DefaultSize. If it
+	// Size is the most that the queue holds, in bytes; zero is defaultSize. If it
 	// drops packets sooner, the longest backlog seen is taken instead.
 	Size int
 	// Params, if set, are used in place of those for Size.
@@ -60,7 +60,7 @@ type server struct {
 
 // NewWatcher returns a watcher that starts at its first Advance.
 func NewWatcher(config Config, host machine.Host) *Watcher {
-	config.Size = cmp.Or(config.Size, DefaultSize)
+	config.Size = cmp.Or(config.Size, defaultSize)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	w := &Watcher{config: config, host: host}
 	for _, addr := range config.Servers {
@@ -81,7 +81,7 @@ func (w *Watcher) Advance(now unit.Instant) {
 	if w.overflowed {
 		size = min(size, w.longest)
 	}
-	w.controller.Params = cmp.Or(w.config.Params, ForSize(size))
+	w.controller.Params = cmp.Or(w.config.Params, forSize(size))
 	w.nextRead = now.Add(w.controller.Params.Period)
 	for _, s := range w.servers {
 		switch {

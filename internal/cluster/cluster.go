@@ -25,8 +25,8 @@ import (
 	"github.com/rillcast/rillcast/internal/socket"
 )
 
-// ErrNameTaken says that an older server of the same name is alive.
-var ErrNameTaken = errors.New("another server has this name")
+// errNameTaken says that an older server of the same name is alive.
+var errNameTaken = errors.New("another server has this name")
 
 // defaultBeat is the time between probes, from which every other wait follows.
 // A dead server is noticed after about seven beats.
@@ -134,7 +134,7 @@ func (c *Cluster) memberlistConfig(meta metadata) *memberlist.Config {
 }
 
 // Run joins the seeds and reports changes until ctx ends, then closes the
-// cluster and returns nil. It returns ErrNameTaken if this server must give way
+// cluster and returns nil. It returns errNameTaken if this server must give way
 // to a namesake.
 func (c *Cluster) Run(ctx context.Context) error {
 	defer c.rejoiner.attempts.Wait()
@@ -186,7 +186,7 @@ func (c *Cluster) giveWayTo(elders []identity) error {
 	for _, elder := range elders {
 		if _, err := c.list.Ping(elder.nodeName(), net.UDPAddrFromAddrPort(gossipAddr(elder.Addr))); err == nil {
 			return fmt.Errorf("%w: %q is running at %v: give this one another name, and a state directory of its own",
-				ErrNameTaken, elder.Name, elder.Addr)
+				errNameTaken, elder.Name, elder.Addr)
 		}
 	}
 	return nil

@@ -178,7 +178,7 @@ func TestYoungerNamesakeGivesWay(t *testing.T) {
 	case <-time.After(testenv.Patience):
 		t.Fatal("the twin keeps running")
 	}
-	if !errors.Is(twin.err, ErrNameTaken) || !strings.Contains(twin.err.Error(), b.self.Addr.String()) {
+	if !errors.Is(twin.err, errNameTaken) || !strings.Contains(twin.err.Error(), b.self.Addr.String()) {
 		t.Errorf("got %v", twin.err)
 	}
 	awaitCluster(a, b)

@@ -18,14 +18,14 @@ import (
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
-// DefaultWindow is a little over a video frame, so that the burst of one frame
+// defaultWindow is a little over a video frame, so that the burst of one frame
 // is not taken for a queue.
-const DefaultWindow = 50 * time.Millisecond
+const defaultWindow = 50 * time.Millisecond
 
 // Estimator follows one sender's packets. The zero value is ready to use.
 type Estimator struct {
 	// Window is the sending time that one observation covers, if it holds at
-	// least four packets. Longer is steadier. Zero means DefaultWindow.
+	// least four packets. Longer is steadier. Zero means defaultWindow.
 	Window time.Duration
 
 	strain   strainMeter
@@ -47,7 +47,7 @@ func (e *Estimator) Seed(rate unit.Rate) {
 // observation. The two instants may be on different clocks. A packet that was
 // overtaken is ignored.
 func (e *Estimator) Add(sent, arrived unit.Instant, size int) bool {
-	o, ok := e.strain.add(sent, arrived, size, cmp.Or(e.Window, DefaultWindow))
+	o, ok := e.strain.add(sent, arrived, size, cmp.Or(e.Window, defaultWindow))
 	if !ok {
 		return false
 	}

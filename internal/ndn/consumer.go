@@ -28,8 +28,8 @@ const (
 // Why a fetch fails.
 var (
 	ErrNotFound = errors.New("the producer has no such data")
-	ErrNoRoute  = errors.New("the server has no route to the channel")
-	ErrSilent   = errors.New("no valid Data comes: check that UDP to and from that port is allowed")
+	errNoRoute  = errors.New("the server has no route to the channel")
+	errSilent   = errors.New("no valid Data comes: check that UDP to and from that port is allowed")
 )
 
 // ConsumerConfig describes a Consumer.
@@ -129,7 +129,7 @@ func (c *Consumer) Advance(now unit.Instant) {
 		return
 	}
 	if now.Sub(f.heard) >= patience {
-		c.finish(now, nil, ErrSilent)
+		c.finish(now, nil, errSilent)
 		return
 	}
 	flying := len(f.flying)
@@ -185,7 +185,7 @@ func (c *Consumer) onInterest(now unit.Instant, i packet.Interest, frame packet.
 	if cookie, ok := cookieOf(i.Name); ok && !frame.Nack {
 		c.host.SendDatagram(c.config.Server, answerChallenge(c.config.Access, cookie))
 	} else if frame.Nack && frame.Reason == packet.NoRoute && c.fetch != nil && find(c.fetch.flying, i.Name) >= 0 {
-		c.finish(now, nil, ErrNoRoute)
+		c.finish(now, nil, errNoRoute)
 	}
 }
 

@@ -67,11 +67,11 @@ func TestFetchSaysWhyItFails(t *testing.T) {
 	if err := w.get(segmentOf(0, 1)); !errors.Is(err, ErrNotFound) {
 		t.Errorf("a missing segment: %v", err)
 	}
-	if err := w.get(SegmentID{Channel: "sport", Track: 1}); !errors.Is(err, ErrNoRoute) {
+	if err := w.get(SegmentID{Channel: "sport", Track: 1}); !errors.Is(err, errNoRoute) {
 		t.Errorf("an unknown channel: %v", err)
 	}
 	l.origin.PowerOff()
-	if err := w.get(segmentOf(1, 1)); !errors.Is(err, ErrSilent) {
+	if err := w.get(segmentOf(1, 1)); !errors.Is(err, errSilent) {
 		t.Errorf("a dead origin: %v", err)
 	}
 }

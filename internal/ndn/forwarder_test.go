@@ -161,12 +161,12 @@ func TestOnlyAGoodTicketIsServed(t *testing.T) {
 		want   error
 	}{
 		"an older key":      {underOld, nil},
-		"none":              {signaling.NDNAccess{}, ErrSilent},
-		"another cluster's": {keyringOf("other").Grant("tv", 0), ErrSilent},
-		"another channel's": {l.keys.Grant("staff", 0), ErrNoRoute},
-		"altered":           {forged, ErrSilent},
-		"expired":           {l.keys.Grant("tv", vnet.Origin), ErrSilent},
-		"unknown signer":    {impostor, ErrSilent},
+		"none":              {signaling.NDNAccess{}, errSilent},
+		"another cluster's": {keyringOf("other").Grant("tv", 0), errSilent},
+		"another channel's": {l.keys.Grant("staff", 0), errNoRoute},
+		"altered":           {forged, errSilent},
+		"expired":           {l.keys.Grant("tv", vnet.Origin), errSilent},
+		"unknown signer":    {impostor, errSilent},
 	} {
 		w := l.addWatcher(l.origin, vnet.Shape{})
 		w.consumer.Turn(l.origin.Addr(), c.access)
@@ -189,7 +189,7 @@ func TestAFaceIsRenewedUntilItsTicketExpires(t *testing.T) {
 	w := l.addWatcher(l.origin, vnet.Shape{})
 	w.consumer.Turn(l.origin.Addr(), l.keys.Grant("tv", vnet.Origin.Add(45*time.Second)))
 	w.play(1, 45, func() {})
-	if err := w.get(segmentOf(1, 1)); !errors.Is(err, ErrSilent) {
+	if err := w.get(segmentOf(1, 1)); !errors.Is(err, errSilent) {
 		t.Errorf("after the expiry: %v", err)
 	}
 }

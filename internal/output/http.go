@@ -48,7 +48,7 @@ func (o *web) Run(s Stream) error {
 		case local && !namesThisMachine(r.Host):
 			http.Error(w, "open "+o.String(), http.StatusForbidden)
 		default:
-			ServeStream(w, r, s.NewReader())
+			serveStream(w, r, s.NewReader())
 		}
 	})
 	ended := make(chan error, 2)
@@ -84,9 +84,9 @@ func namesThisMachine(hostHeader string) bool {
 	return host == "" || host == "localhost" || net.ParseIP(host) != nil
 }
 
-// ServeStream answers a request with live MPEG-TS until the player leaves or
+// serveStream answers a request with live MPEG-TS until the player leaves or
 // the stream ends. It closes stream.
-func ServeStream(w http.ResponseWriter, r *http.Request, stream io.ReadCloser) {
+func serveStream(w http.ResponseWriter, r *http.Request, stream io.ReadCloser) {
 	defer stream.Close()
 	w.Header().Set("Content-Type", "video/mp2t")
 	w.Header().Set("Cache-Control", "no-store")

@@ -19,8 +19,8 @@ import (
 // maxPending is about ten seconds of reports from 10,000 viewers.
 const maxPending = 8 << 20
 
-// ErrBehind says that reports were left out, because they came faster than Flush wrote them.
-var ErrBehind = errors.New("the disk is not keeping up, so some reports were left out")
+// errBehind says that reports were left out, because they came faster than Flush wrote them.
+var errBehind = errors.New("the disk is not keeping up, so some reports were left out")
 
 // Writer makes a recording. Only Flush waits for the output, so a slow disk
 // cannot hold up the video. It is safe for concurrent use with one caller of Flush.
@@ -121,7 +121,7 @@ func (w *Writer) Flush() error {
 		return err
 	}
 	if dropped {
-		return ErrBehind
+		return errBehind
 	}
 	return nil
 }

@@ -38,7 +38,7 @@ type Config struct {
 // Offer is a channel to announce.
 type Offer struct {
 	Channel
-	// PlayersGroup is where its plain output is announced; zero means GroupFor.
+	// PlayersGroup is where its plain output is announced; zero means groupFor.
 	PlayersGroup netip.AddrPort
 }
 
@@ -80,7 +80,7 @@ func (a *Announcer) Set(now unit.Instant, offers []Offer) {
 			keep(advertKey{o.Name, false}, a.config.Group, forAgents(o.Channel))
 		}
 		if o.Plain.IsValid() {
-			keep(advertKey{o.Name, true}, cmp.Or(o.PlayersGroup, GroupFor(o.Plain.Addr())), forPlayers(o.Channel, a.config.TTL))
+			keep(advertKey{o.Name, true}, cmp.Or(o.PlayersGroup, groupFor(o.Plain.Addr())), forPlayers(o.Channel, a.config.TTL))
 		}
 	}
 	// RFC 2974 withdraws with the origin line alone. Like ffmpeg, we send the whole

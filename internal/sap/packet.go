@@ -18,10 +18,10 @@ const Port = 9875
 // organisation-local scope, which holds rillcast's own groups.
 var DefaultGroup = netip.AddrPortFrom(netip.AddrFrom4([4]byte{239, 195, 255, 255}), Port)
 
-// GroupFor returns where players listen for news of a stream sent to group: the
+// groupFor returns where players listen for news of a stream sent to group: the
 // top address of its scope (RFC 2974, section 3). The scope of other addresses in
 // 239/8 cannot be known, so they count as local.
-func GroupFor(group netip.Addr) netip.AddrPort {
+func groupFor(group netip.Addr) netip.AddrPort {
 	switch {
 	case netip.MustParsePrefix("239.192.0.0/14").Contains(group):
 		return DefaultGroup

@@ -81,10 +81,10 @@ func FindInterface(nameOrAddr string) (Interface, error) {
 	return Interface{}, fmt.Errorf("%s: give --iface one of %s", problem, strings.Join(choices, ", "))
 }
 
-// DefaultInterface chooses an interface when the user has named none: the one
+// defaultInterface chooses an interface when the user has named none: the one
 // that has the address local, or else the one that leads to remote, or else the
 // likeliest to face the campus. Either address may be zero or unspecified.
-func DefaultInterface(local, remote netip.Addr) (Interface, error) {
+func defaultInterface(local, remote netip.Addr) (Interface, error) {
 	all, err := Interfaces()
 	if err != nil {
 		return Interface{}, err
@@ -112,12 +112,12 @@ func InterfaceToward(remote netip.Addr) (Interface, bool) {
 	return owner(all, sourceToward(remote))
 }
 
-// ChooseInterface is FindInterface if nameOrAddr is given, and DefaultInterface if not.
+// ChooseInterface is FindInterface if nameOrAddr is given, and defaultInterface if not.
 func ChooseInterface(nameOrAddr string, local, remote netip.Addr) (Interface, error) {
 	if nameOrAddr != "" {
 		return FindInterface(nameOrAddr)
 	}
-	return DefaultInterface(local, remote)
+	return defaultInterface(local, remote)
 }
 
 // owner finds the interface that has addr. Loopback has all of 127.0.0.0/8.

@@ -242,7 +242,7 @@ func TestErrorsNameCauseAndFix(t *testing.T) {
 func TestLoopbackAddressesChooseLoopback(t *testing.T) {
 	other := netip.MustParseAddr("127.0.0.7")
 	for _, ends := range [][2]netip.Addr{{other, {}}, {netip.IPv4Unspecified(), loopback.Addr()}} {
-		if got, err := DefaultInterface(ends[0], ends[1]); err != nil || !got.Same(lo(t)) || got.Reason == "" {
+		if got, err := defaultInterface(ends[0], ends[1]); err != nil || !got.Same(lo(t)) || got.Reason == "" {
 			t.Errorf("from %v to %v: got %+v, %v", ends[0], ends[1], got, err)
 		}
 	}

@@ -42,12 +42,12 @@ var (
 	secrets    = regexp.MustCompile(`(?s)^([^/]*://)(?:[^/?#]+@)?([^?#]*).*$`)
 )
 
-// Redact returns a source without its user, password and options, any of which
+// redact returns a source without its user, password and options, any of which
 // may be a secret.
-func Redact(text string) string { return secrets.ReplaceAllString(text, "$1$2") }
+func redact(text string) string { return secrets.ReplaceAllString(text, "$1$2") }
 
 func parseSpec(text string) (spec, error) {
-	s := spec{name: Redact(text)}
+	s := spec{name: redact(text)}
 	var err error
 	if strings.Contains(text, "://") {
 		err = s.parseURL(text)

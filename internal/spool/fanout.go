@@ -18,7 +18,7 @@ type Fanout struct {
 	cause    error
 }
 
-// Describe implements media.Sink.
+// Describe implements media.Sink. Keys carry all that a muxer needs.
 func (o *Fanout) Describe(media.Description) {}
 
 // Publish gives a frame to every reader. It never blocks.
@@ -30,13 +30,13 @@ func (o *Fanout) Publish(f *media.Frame) {
 	}
 	o.gop.add(time.Time{}, f)
 	for r := range o.readers {
-		r.Publish(f)
+		r.publish(f)
 	}
 }
 
 // NewReader returns a reader that starts at the latest key. Close it after use.
 func (o *Fanout) NewReader() *Reader {
-	r := NewReader()
+	r := newReader()
 	r.onClose = func() {
 		o.mu.Lock()
 		defer o.mu.Unlock()
@@ -46,10 +46,10 @@ func (o *Fanout) NewReader() *Reader {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, e := range o.gop.entries {
-		r.Publish(e.frame)
+		r.publish(e.frame)
 	}
 	if o.finished {
-		r.Finish(o.cause)
+		r.finish(o.cause)
 	}
 	if o.readers == nil {
 		o.readers = map[*Reader]struct{}{}
@@ -67,6 +67,6 @@ func (o *Fanout) Finish(cause error) {
 	}
 	o.finished, o.cause = true, cause
 	for r := range o.readers {
-		r.Finish(cause)
+		r.finish(cause)
 	}
 }

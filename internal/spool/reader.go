@@ -19,9 +19,9 @@ import (
 // maxLag is how far a consumer may fall behind before it is moved to a live key.
 const maxLag = 5 * time.Second
 
-// Reader is a media.Sink for one video track at a time, plus the base track,
-// and an io.ReadCloser of MPEG-TS. The stream starts at a key. One goroutine
-// may read while others call the other methods.
+// Reader is an io.ReadCloser of MPEG-TS: one video track at a time, plus the
+// base track. The stream starts at a key. One goroutine may read while others
+// call the other methods.
 type Reader struct {
 	mu      sync.Mutex
 	changed sync.Cond
@@ -37,18 +37,15 @@ type Reader struct {
 	unread []byte // the tail of buffer
 }
 
-// NewReader returns a reader that waits for a key.
-func NewReader() *Reader {
+// newReader returns a reader that waits for a key.
+func newReader() *Reader {
 	r := &Reader{muxer: mux.New()}
 	r.changed.L = &r.mu
 	return r
 }
 
-// Describe implements media.Sink. Keys carry all that a muxer needs.
-func (r *Reader) Describe(media.Description) {}
-
-// Publish queues a frame. It never blocks.
-func (r *Reader) Publish(f *media.Frame) {
+// publish queues a frame. It never blocks.
+func (r *Reader) publish(f *media.Frame) {
 	now := time.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -112,9 +109,9 @@ func (r *Reader) next(wait bool) (*media.Frame, error) {
 	}
 }
 
-// Finish ends the stream after the frames already queued. Read then returns
+// finish ends the stream after the frames already queued. Read then returns
 // cause, or io.EOF if that is nil.
-func (r *Reader) Finish(cause error) {
+func (r *Reader) finish(cause error) {
 	if cause == nil {
 		cause = io.EOF
 	}

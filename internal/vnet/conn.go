@@ -14,10 +14,10 @@ import (
 
 // Why a connection ends.
 var (
-	ErrClosed   = errors.New("closed by the other end")
-	ErrRefused  = errors.New("connection refused")
-	ErrReset    = errors.New("connection reset")
-	ErrTimedOut = errors.New("connection timed out")
+	errClosed   = errors.New("closed by the other end")
+	errRefused  = errors.New("connection refused")
+	errReset    = errors.New("connection reset")
+	errTimedOut = errors.New("connection timed out")
 )
 
 // Dial implements machine.Host.
@@ -81,8 +81,8 @@ func (h *Host) Connections() []*Host {
 func (n *Network) Break(a, b *Host) {
 	for _, e := range a.endpoints() {
 		if e.farHost() == b {
-			e.end(ErrReset)
-			e.peer.end(ErrReset)
+			e.end(errReset)
+			e.peer.end(errReset)
 		}
 	}
 }
@@ -137,7 +137,7 @@ func (e *endpoint) deliver(it item) {
 		e.established = true
 		h.Do(func(now unit.Instant) { h.machine.Accepted(now, e.name, e.peer.host.Identity) })
 	case it.kind == closing:
-		e.end(ErrClosed)
+		e.end(errClosed)
 	case it.kind == carrying && e.isOpen():
 		if h.net.OnDeliver != nil {
 			h.net.OnDeliver(Envelope{e.peer.host, h, it.message})

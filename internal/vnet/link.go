@@ -12,8 +12,8 @@ const (
 	// DatagramOverhead is what Ethernet, IP and UDP add to a payload. Like a
 	// Linux shaper, a link counts all three against its rate.
 	DatagramOverhead = ethernetHeader + 20 + 8
-	// DefaultQueue is the length of a queue that was given none.
-	DefaultQueue = 100
+	// defaultQueue is the length of a queue that was given none.
+	defaultQueue = 100
 
 	ethernetHeader = 14
 	reorderSpan    = 10 * time.Millisecond
@@ -154,7 +154,7 @@ func (p *Port) transmit(size int, multicast bool) (arrival time.Duration, waitsI
 		}
 	}
 	if leaves := min(start, sent); leaves > now {
-		if len(q.waitingAt(now)) >= cmp.Or(s.Queue, DefaultQueue) {
+		if len(q.waitingAt(now)) >= cmp.Or(s.Queue, defaultQueue) {
 			p.traffic.Dropped++
 			return never, nil
 		}

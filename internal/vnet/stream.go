@@ -127,9 +127,9 @@ func (e *endpoint) receive(s segment) {
 	e.heard = e.host.net.now
 	switch {
 	case s.kind == resetting && e.established:
-		e.end(ErrReset)
+		e.end(errReset)
 	case s.kind == resetting:
-		e.end(ErrRefused)
+		e.end(errRefused)
 	case e.ended || e.name == 0 && !e.host.Running():
 		if s.kind != acknowledging {
 			e.emit(segment{item: item{kind: resetting}})
@@ -196,7 +196,7 @@ func (e *endpoint) expire() {
 	case e.inFlight == 0:
 		e.push(item{kind: probing})
 	case now >= limit:
-		e.end(ErrTimedOut)
+		e.end(errTimedOut)
 	default:
 		e.rtt.backoff++
 		e.resend()

@@ -216,7 +216,7 @@ func TestConnectionIsReliableAndOrderedUnderLoss(t *testing.T) {
 	a.Close(c)
 	n.Run(time.Minute)
 	equal(t, "messages", b.messages, want...)
-	equal(t, "causes", []error{a.ended, b.ended}, nil, ErrClosed)
+	equal(t, "causes", []error{a.ended, b.ended}, nil, errClosed)
 	equal(t, "connections", append(a.Connections(), b.Connections()...))
 }
 
@@ -241,13 +241,13 @@ func TestHowConnectionsEnd(t *testing.T) {
 		want   error
 	}{
 		"idle":      {func(*Network, *probe, *probe) {}, time.Hour, nil},
-		"killed":    {func(_ *Network, _, b *probe) { b.Kill() }, 10 * ms, ErrClosed},
-		"broken":    {func(n *Network, a, b *probe) { n.Break(b.Host, a.Host) }, 0, ErrReset},
-		"off":       {func(_ *Network, _, b *probe) { b.PowerOff() }, time.Minute, ErrTimedOut},
-		"rebooted":  {func(_ *Network, _, b *probe) { b.PowerOff(); b.Start(b) }, keepAlive, ErrReset},
-		"partition": {func(n *Network, _, b *probe) { n.Partition(b.Host) }, time.Minute, ErrTimedOut},
-		"nobody":    {func(_ *Network, a, _ *probe) { a.Dial(netip.MustParseAddrPort("10.9.9.9:1")) }, dialTimeout, ErrTimedOut},
-		"refused":   {func(_ *Network, a, b *probe) { a.Close(1); b.Kill(); a.Dial(b.Addr()) }, 10 * ms, ErrRefused},
+		"killed":    {func(_ *Network, _, b *probe) { b.Kill() }, 10 * ms, errClosed},
+		"broken":    {func(n *Network, a, b *probe) { n.Break(b.Host, a.Host) }, 0, errReset},
+		"off":       {func(_ *Network, _, b *probe) { b.PowerOff() }, time.Minute, errTimedOut},
+		"rebooted":  {func(_ *Network, _, b *probe) { b.PowerOff(); b.Start(b) }, keepAlive, errReset},
+		"partition": {func(n *Network, _, b *probe) { n.Partition(b.Host) }, time.Minute, errTimedOut},
+		"nobody":    {func(_ *Network, a, _ *probe) { a.Dial(netip.MustParseAddrPort("10.9.9.9:1")) }, dialTimeout, errTimedOut},
+		"refused":   {func(_ *Network, a, b *probe) { a.Close(1); b.Kill(); a.Dial(b.Addr()) }, 10 * ms, errRefused},
 	} {
 		n, a, b, _ := pair(Shape{Delay: ms})
 		a.Dial(b.Addr())

@@ -80,7 +80,7 @@ func TestDiffusionStallsLeastOnSyntheticTraces(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var links []trace.Trace
 	for range 20 {
-		links = append(links, MobileTrace(random, 660*unit.Kbps))
+		links = append(links, mobileTrace(random, 660*unit.Kbps))
 	}
 	stall, _ := over(t, links, MobileVideo(), "diffusion")
 	for _, name := range []string{"present", "drift"} {
@@ -91,18 +91,18 @@ func TestDiffusionStallsLeastOnSyntheticTraces(t *testing.T) {
 }
 
 func TestHomeNetwork(t *testing.T) {
-	adaptive, err := Home(true)
+	adaptive, err := home(true)
 	if err != nil {
 		t.Fatal(err)
 	}
-	baseline, err := Home(false)
+	baseline, err := home(false)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Logf("queue %+v\nfixed %+v", adaptive, baseline)
 	for i, result := range adaptive {
 		if result.StallSeconds > 0 {
-			t.Errorf("the %s stalls for %.1f s", HomeDevices[i], result.StallSeconds)
+			t.Errorf("the %s stalls for %.1f s", homeDevices[i], result.StallSeconds)
 		}
 	}
 	if baseline[2].StallSeconds == 0 {

@@ -24,10 +24,10 @@ func Alone(link trace.Trace, video Video, controller abr.Controller) (Result, er
 	return results[0], nil
 }
 
-// MobileTrace stands in for the diffusion paper's two traces, which are not
+// mobileTrace stands in for the diffusion paper's two traces, which are not
 // public: a throughput of about that mean, whose logarithm wanders every two
 // seconds and is drawn back to the middle.
-func MobileTrace(random *rand.Rand, mean unit.Rate) trace.Trace {
+func mobileTrace(random *rand.Rand, mean unit.Rate) trace.Trace {
 	const pull, noise, step = 0.9, 0.3, 2 * time.Second
 	link, level := make(trace.Trace, 150), 0.0
 	for i := range link {
@@ -41,16 +41,16 @@ func MobileTrace(random *rand.Rand, mean unit.Rate) trace.Trace {
 	return link
 }
 
-// HomeDevices names the viewers of Home, in the order of its results.
-var HomeDevices = []string{"tv", "pc", "phone"}
+// homeDevices names the viewers of home, in the order of its results.
+var homeDevices = []string{"tv", "pc", "phone"}
 
-// Home runs Fujisawa and Kimura's home network, under the queue controller or
+// home runs Fujisawa and Kimura's home network, under the queue controller or
 // at their baseline's fixed rate.
 //
 // The paper does not give the shared uplink, nor how TCP divides it. We take
 // 4 Mbit/s and give the phone half the claim of a wired device, as twice the
 // round trip would. Its rates then fit in the uplink, and its stalls can occur.
-func Home(adaptive bool) ([]Result, error) {
+func home(adaptive bool) ([]Result, error) {
 	video := Video{
 		Ladder:   ladder(190, 260, 380, 750, 1350, 2750, 5000),
 		Overhead: []float64{0.35, 0.345, 0.34, 0.335, 0.33, 0.27, 0.14},

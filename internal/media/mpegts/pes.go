@@ -16,10 +16,10 @@ func Unwrap(stamp, near media.Ticks) media.Ticks {
 	return near + (stamp-near+Wrap/2)&(Wrap-1) - Wrap/2
 }
 
-// Why ParsePES fails.
+// Why ParsePES fails. After ErrShort, more bytes may complete the header.
 var (
 	ErrShort     = errors.New("mpegts: the header is cut short")
-	ErrMalformed = errors.New("mpegts: malformed header")
+	errMalformed = errors.New("mpegts: malformed header")
 )
 
 const (
@@ -58,7 +58,7 @@ func ParsePES(b []byte) (h PES, rest []byte, err error) {
 		return h, nil, ErrShort
 	}
 	if !StartsPES(b) {
-		return h, nil, ErrMalformed
+		return h, nil, errMalformed
 	}
 	h.StreamID, rest = b[3], b[pesFixedSize:]
 	if !h.bare() {
@@ -66,7 +66,7 @@ func ParsePES(b []byte) (h PES, rest []byte, err error) {
 			return h, nil, ErrShort
 		}
 		if rest[0]&0xc0 != 0x80 {
-			return h, nil, ErrMalformed
+			return h, nil, errMalformed
 		}
 		flags, fields := rest[1], rest[pesFlagsSize:][:rest[2]]
 		rest = rest[pesFlagsSize+len(fields):]

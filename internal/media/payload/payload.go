@@ -57,8 +57,8 @@ const (
 	maxOverhead = fixedSize + 4*binary.MaxVarintLen64
 )
 
-// ErrMalformed is the error for Data that ingest cannot have written.
-var ErrMalformed = errors.New("malformed frame")
+// errMalformed is the error for Data that ingest cannot have written.
+var errMalformed = errors.New("malformed frame")
 
 // Payload is the inside of a frame.
 type Payload struct {
@@ -116,7 +116,7 @@ func (p *Payload) Marshal(time media.Ticks, prefix []byte) []byte {
 func Parse(f *media.Frame) (Payload, error) {
 	b := f.Data
 	if len(b) < fixedSize || Form(b[0]&formMask) > Packets || b[2] >= MaxStreams {
-		return Payload{}, ErrMalformed
+		return Payload{}, errMalformed
 	}
 	flags := b[0]
 	p := Payload{
@@ -142,12 +142,12 @@ func Parse(f *media.Frame) (Payload, error) {
 	if flags&hasProgram != 0 {
 		size := number()
 		if size < 0 || size > int64(len(b)) {
-			return Payload{}, ErrMalformed
+			return Payload{}, errMalformed
 		}
 		p.Program, b = b[:size], b[size:]
 	}
 	if p.Data = b; len(b) == 0 || p.Form == Packets && len(b)%mpegts.PacketSize != 0 {
-		return Payload{}, ErrMalformed
+		return Payload{}, errMalformed
 	}
 	return p, nil
 }
@@ -161,7 +161,7 @@ func ParseProgram(b []byte) (mpegts.Program, error) {
 		ok = ok && inRange(s.PID)
 	}
 	if !ok {
-		return mpegts.Program{}, ErrMalformed
+		return mpegts.Program{}, errMalformed
 	}
 	return program, nil
 }

@@ -120,7 +120,7 @@ func ParseData(b []byte) (d Data, s Signature, err error) {
 		return true
 	})
 	if !ok || !named || !described || s.covered == nil {
-		return Data{}, Signature{}, ErrMalformed
+		return Data{}, Signature{}, errMalformed
 	}
 	return d, s, nil
 }

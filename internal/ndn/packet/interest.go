@@ -59,7 +59,7 @@ func ParseInterest(b []byte) (Interest, error) {
 	order := []uint64{typeName, typeCanBePrefix, typeMustBeFresh, typeForwardingHint, typeNonce, typeLifetime, typeHopLimit}
 	body, ok := only(b, typeInterest)
 	if !ok || !walk(body, order, critical, i.set) || i.Name == "" {
-		return Interest{}, ErrMalformed
+		return Interest{}, errMalformed
 	}
 	return i, nil
 }

@@ -84,7 +84,7 @@ func ParseFrame(b []byte) (Frame, error) {
 		return f.set(typ, value)
 	})
 	if !ok || f.Index >= f.Count || f.Count > 1 && !sequenced {
-		return Frame{}, ErrMalformed
+		return Frame{}, errMalformed
 	}
 	if f.Count == 1 {
 		f.Count, f.Sequence = 0, 0
@@ -170,7 +170,7 @@ func (r *Reassembler) Add(f Frame) (Frame, bool) {
 		i = len(r.partial) - 1
 	}
 	p := r.partial[i]
-	if f.Count != len(p.pieces) || p.pieces[f.Index] != nil || p.size+len(f.Payload) > MaxSize {
+	if f.Count != len(p.pieces) || p.pieces[f.Index] != nil || p.size+len(f.Payload) > maxSize {
 		return Frame{}, false
 	}
 	p.pieces[f.Index], p.have, p.size = append([]byte{}, f.Payload...), p.have+1, p.size+len(f.Payload)

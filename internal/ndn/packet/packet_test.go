@@ -89,7 +89,7 @@ func TestUnknownElements(t *testing.T) {
 
 func TestFragmentsJoinInAnyOrder(t *testing.T) {
 	c := Fragmenter{MTU: 512, Sequence: 1<<64 - 2}
-	for size := 400; size <= MaxSize; size += 21 {
+	for size := 400; size <= maxSize; size += 21 {
 		want := Frame{PitToken: bytes.Repeat([]byte("t"), maxPitToken), Payload: bytes.Repeat([]byte("0123456"), size/7)}
 		datagrams := c.Cut(want)
 		if slices.ContainsFunc(datagrams, func(b []byte) bool { return len(b) > c.MTU }) {
@@ -141,7 +141,7 @@ func FuzzFrames(f *testing.F) {
 			if again, err := ParseFrame(frame.Encode()); err != nil || !bytes.Equal(again.Encode(), frame.Encode()) {
 				t.Errorf("%+v became %+v, %v", frame, again, err)
 			}
-			if whole, ok := r.Add(frame); ok && frame.Count > 0 && len(whole.Payload) > MaxSize {
+			if whole, ok := r.Add(frame); ok && frame.Count > 0 && len(whole.Payload) > maxSize {
 				t.Errorf("%d bytes were joined", len(whole.Payload))
 			}
 		}

@@ -12,11 +12,11 @@ import (
 	"time"
 )
 
-// MaxSize is the largest Interest or Data that NDN forwarders accept.
-const MaxSize = 8800
+// maxSize is the largest Interest or Data that NDN forwarders accept.
+const maxSize = 8800
 
-// ErrMalformed is the error of every parser here.
-var ErrMalformed = errors.New("malformed NDN packet")
+// errMalformed is the error of every parser here.
+var errMalformed = errors.New("malformed NDN packet")
 
 // next splits the first element from b.
 func next(b []byte) (typ uint64, value, rest []byte, ok bool) {

@@ -28,10 +28,10 @@ const (
 
 // The ways in which the gateway is told its target.
 const (
-	NoControl    = "none"
-	ReceiverLoss = "receiver-loss"
-	PaperQueue   = "queue-paper"
-	Queue        = "queue"
+	noControl    = "none"
+	receiverLoss = "receiver-loss"
+	paperQueue   = "queue-paper"
+	fastQueue    = "queue"
 )
 
 // Outcome is what came of one way of control.
@@ -68,7 +68,7 @@ func Experiment(seed uint64) (fmt.Stringer, error) { return Run(seed), nil }
 // Run plays the experiment under each way of control.
 func Run(seed uint64) Result {
 	var result Result
-	for _, control := range []string{NoControl, ReceiverLoss, PaperQueue, Queue} {
+	for _, control := range []string{noControl, receiverLoss, paperQueue, fastQueue} {
 		outcome := Outcome{Control: control}
 		for user := range uint64(users) {
 			outcome.Add(runUser(seed*users+user, control))
@@ -99,12 +99,12 @@ func runUser(seed uint64, control string) (sent, whole Count) {
 	watch := backlog.Config{Servers: []netip.AddrPort{from.Addr()}, Size: queueSize, Read: Reader(link.Down)}
 	from.Start(gateway)
 	switch control {
-	case ReceiverLoss:
+	case receiverLoss:
 		viewer.Gateway = from.Addr()
-	case PaperQueue:
+	case paperQueue:
 		watch.Params = backlog.Paper()
 		fallthrough
-	case Queue:
+	case fastQueue:
 		beside.Start(backlog.NewWatcher(watch, beside))
 	}
 	to.Start(viewer)
