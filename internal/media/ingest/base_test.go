@@ -53,6 +53,7 @@ func cuesPointAtKeys(t *testing.T, out mediatest.Report, want int) {
 }
 
 func TestCuesFollowTheTimelineAcrossLoops(t *testing.T) {
+	t.Parallel()
 	ts := withCues(scriptOf(mediatest.Stream(t, plain))).bytes()
 	r := played(t, ts)
 	r.play(ts)
@@ -60,6 +61,7 @@ func TestCuesFollowTheTimelineAcrossLoops(t *testing.T) {
 }
 
 func TestSoundAddedByAProgramUpdateReachesOldAndNewViewers(t *testing.T) {
+	t.Parallel()
 	whole, m := scriptOf(mediatest.Stream(t, plain)), multiplexer{}
 	half := len(whole.units) * 2 / 5
 	silent := &script{whole.program, whole.units[:half]}
@@ -77,6 +79,7 @@ func TestSoundAddedByAProgramUpdateReachesOldAndNewViewers(t *testing.T) {
 }
 
 func TestSubtitlesAndUnknownStreamsPassThrough(t *testing.T) {
+	t.Parallel()
 	const subtitles, private, unlisted = 0x600, 0x601, 0x602
 	s := scriptOf(mediatest.Stream(t, plain))
 	s.program.Streams = append(s.program.Streams,
@@ -106,6 +109,8 @@ func TestSubtitlesAndUnknownStreamsPassThrough(t *testing.T) {
 }
 
 func TestSoundAloneHasKeys(t *testing.T) {
+	t.Parallel()
+	late := map[string][]byte{}
 	for _, encoder := range []string{"aac", "mp2", "ac3", "libopus"} {
 		ts := mediatest.Stream(t, mediatest.Spec{Codec: mediatest.None, Sound: encoder, SoundKbps: 96})
 		r := played(t, ts)
@@ -114,13 +119,17 @@ func TestSoundAloneHasKeys(t *testing.T) {
 		if len(keys) < 12 || len(keys) > 24 || len(r.description.Renditions) > 0 || r.description.Base.Rate < 40*unit.Kbps {
 			t.Fatalf("%s: %d keys in 8 s; %+v", encoder, len(keys), r.description)
 		}
-		if out := mediatest.Check(t, r.view(from(keys[3]))); len(out.Streams) != 1 {
+		late[encoder] = r.view(from(keys[3]))
+	}
+	for encoder, out := range mediatest.CheckAll(t, late) {
+		if len(out.Streams) != 1 {
 			t.Errorf("%s: %d streams", encoder, len(out.Streams))
 		}
 	}
 }
 
 func TestSoundFramesAreWholeHoweverThePESPacketsAreCut(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	s := scriptOf(ts).each(soundPID, func(n int, u scripted) (parts []scripted) {
 		for part := range slices.Chunk(u.Data, 100) {
@@ -140,6 +149,7 @@ func TestSoundFramesAreWholeHoweverThePESPacketsAreCut(t *testing.T) {
 }
 
 func TestBaseIsTheBestSoundThatIsModest(t *testing.T) {
+	t.Parallel()
 	with := func(kbps, soundKbps int) []byte {
 		return mediatest.Stream(t, mediatest.Spec{Kbps: kbps, Seconds: 2, Sound: "mp2", SoundKbps: soundKbps})
 	}
@@ -157,6 +167,7 @@ func TestBaseIsTheBestSoundThatIsModest(t *testing.T) {
 }
 
 func TestSoundFailsOverAndAStoppedRenditionIsWithdrawn(t *testing.T) {
+	t.Parallel()
 	long := mediatest.Spec{Kbps: 600, Seconds: 8, BFrames: 2}
 	r := newRig(t, ingest.Config{Inputs: 2})
 	r.live([]media.Ticks{0, 0}, scriptOf(mediatest.Stream(t, plain)).between(0, 3*media.Second), scriptOf(mediatest.Stream(t, long)))
@@ -171,6 +182,7 @@ func TestSoundFailsOverAndAStoppedRenditionIsWithdrawn(t *testing.T) {
 }
 
 func TestDescriptionIsMeasuredSortedAndRepeated(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, ingest.Config{Inputs: 2})
 	start := r.now
 	r.play(mediatest.Stream(t, larger), mediatest.Stream(t, plain))
@@ -193,6 +205,7 @@ func TestDescriptionIsMeasuredSortedAndRepeated(t *testing.T) {
 }
 
 func TestMeasuredFilesStartAtOnce(t *testing.T) {
+	t.Parallel()
 	streams := [][]byte{mediatest.Stream(t, larger), mediatest.Stream(t, plain)}
 	r := newRig(t, ingest.Config{Inputs: 2})
 	for i, ts := range streams {
@@ -209,6 +222,7 @@ func TestMeasuredFilesStartAtOnce(t *testing.T) {
 }
 
 func TestRenditionOnDemandIsListedWhileIdleAndLinesUp(t *testing.T) {
+	t.Parallel()
 	nominal := media.Rendition{Rate: 100 * unit.Kbps, Codec: "h264", Width: 160, Height: 96, FrameRate: 25}
 	r := newRig(t, ingest.Config{Inputs: 2, OnDemand: map[int]media.Rendition{1: nominal}})
 	source := mediatest.Stream(t, larger)

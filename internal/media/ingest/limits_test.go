@@ -29,6 +29,7 @@ func liveHeap() int {
 	return int(stats.HeapAlloc)
 }
 
+// This test and the next measure the whole process, so they run alone.
 func TestEndlessInputCostsBoundedMemory(t *testing.T) {
 	s := scriptOf(clip.Renditions()[0])
 	// A whole number of turns of the counter, so that it can be repeated.
@@ -90,6 +91,7 @@ func TestAllocationIsByTheFrame(t *testing.T) {
 }
 
 func TestChannelRecoversFromCorruptInput(t *testing.T) {
+	t.Parallel()
 	streams := [][]byte{
 		withCues(scriptOf(mediatest.Stream(t, structures["h264 open"]))).bytes(),
 		mediatest.Stream(t, structures["hevc open"]),

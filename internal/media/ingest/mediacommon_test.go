@@ -44,6 +44,7 @@ func readIndependently(t testing.TB, ts []byte) (keys []media.Ticks, pictures, s
 }
 
 func TestAnotherDemuxerReadsTheOutput(t *testing.T) {
+	t.Parallel()
 	r := played(t, clip.Renditions()...)
 	r.play(clip.Renditions()...)
 	keys, pictures, sounds := readIndependently(t, r.switching(4))

@@ -40,42 +40,51 @@ func eachStructure(t *testing.T, test func(*testing.T, mediatest.Spec)) {
 	}
 }
 
+// checkEach has view make a viewer's output from each structure, and checks them all.
+func checkEach(t *testing.T, view func(name string, spec mediatest.Spec) []byte) map[string]mediatest.Report {
+	t.Helper()
+	outputs := map[string][]byte{}
+	for name, spec := range structures {
+		outputs[name] = view(name, spec)
+	}
+	return mediatest.CheckAll(t, outputs)
+}
+
 func TestStreamComesOutAsItWentIn(t *testing.T) {
-	eachStructure(t, func(t *testing.T, spec mediatest.Spec) {
-		ts := mediatest.Stream(t, spec)
-		in, out := mediatest.Parse(ts), mediatest.Check(t, played(t, ts).output())
+	t.Parallel()
+	reports := checkEach(t, func(_ string, spec mediatest.Spec) []byte { return played(t, mediatest.Stream(t, spec)).output() })
+	for name, out := range reports {
 		if out.Decoded != 100 {
-			t.Errorf("decoded %d pictures of 100", out.Decoded)
+			t.Errorf("%s: decoded %d pictures of 100", name, out.Decoded)
 		}
-		for i, was := range in.Streams {
+		for i, was := range mediatest.Parse(mediatest.Stream(t, structures[name])).Streams {
 			same := func(a, b mediatest.Unit) bool { return a.PTS == b.PTS && a.DTS == b.DTS && bytes.Equal(a.Data, b.Data) }
 			if !slices.EqualFunc(was.Units, out.Streams[i].Units, same) {
-				t.Errorf("the %s stream's bytes or timestamps changed", was.Codec)
+				t.Errorf("%s: the %s stream's bytes or timestamps changed", name, was.Codec)
 			}
 		}
-	})
+	}
 }
 
 func TestThinningByChainNeverUpsetsTheDecoder(t *testing.T) {
-	eachStructure(t, func(t *testing.T, spec mediatest.Spec) {
-		r := played(t, mediatest.Stream(t, spec))
-		disposable := 0
+	t.Parallel()
+	disposable := map[string]int{}
+	reports := checkEach(t, func(name string, spec mediatest.Spec) []byte {
+		ts := mediatest.Stream(t, spec)
+		r := played(t, ts)
 		for _, f := range r.frames {
 			if f.Kind == media.Disposable {
-				disposable++
+				disposable[name]++
 			}
-		}
-		if disposable < 30 {
-			t.Errorf("only %d pictures of 100 are disposable", disposable)
 		}
 		// H.264 cannot tell a decoder that an open GOP follows a gap, so only its
 		// disposable pictures go without trace.
 		for i := 0; i < 5 && !r.warned("open GOPs"); i++ {
-			r.play(mediatest.Stream(t, spec))
+			r.play(ts)
 		}
 		// Each pass through the file is thinned in its own way.
 		random := rand.New(rand.NewPCG(1, 2))
-		out := mediatest.Check(t, r.view(func(f *media.Frame) bool {
+		return r.view(func(f *media.Frame) bool {
 			switch pass := f.Number / 100; {
 			case f.Track == media.Base:
 				return true
@@ -86,49 +95,64 @@ func TestThinningByChainNeverUpsetsTheDecoder(t *testing.T) {
 			default:
 				return random.IntN(12) > 0
 			}
-		}))
-		if sent := len(out.Streams[0].Units); out.Decoded < sent*9/10 || sent < 100-disposable {
-			t.Errorf("decoded %d pictures of %d", out.Decoded, sent)
-		}
+		})
 	})
+	for name, out := range reports {
+		if disposable[name] < 30 {
+			t.Errorf("%s: only %d pictures of 100 are disposable", name, disposable[name])
+		}
+		if sent := len(out.Streams[0].Units); out.Decoded < sent*9/10 || sent < 100-disposable[name] {
+			t.Errorf("%s: decoded %d pictures of %d", name, out.Decoded, sent)
+		}
+	}
 }
 
 func TestSwitchingAtEveryKeyDecodesCleanly(t *testing.T) {
-	eachStructure(t, func(t *testing.T, spec mediatest.Spec) {
+	t.Parallel()
+	want := map[string]int{}
+	reports := checkEach(t, func(name string, spec mediatest.Spec) []byte {
 		other := spec
 		other.Width, other.Height, other.Kbps = 192, 112, 400
 		a, b := mediatest.Stream(t, spec), mediatest.Stream(t, other)
 		r := played(t, a, b)
 		r.play(a, b)
 		if !slices.Equal(r.keys(1), r.keys(2)) || r.warned("line up") {
-			t.Errorf("keys at %v and %v; warnings %q", r.keys(1), r.keys(2), r.warnings)
+			t.Errorf("%s: keys at %v and %v; warnings %q", name, r.keys(1), r.keys(2), r.warnings)
 		}
-		want := 200
+		want[name] = 200
 		if spec.OpenGOP {
-			want -= 8 * spec.BFrames
+			want[name] -= 8 * spec.BFrames
 		}
 		if spec.Codec == "mpeg2video" {
-			want -= len(r.keys(1)) // ffmpeg drops the picture it holds when the size changes
+			want[name] -= len(r.keys(1)) // ffmpeg drops the picture it holds when the size changes
 		}
-		if out := mediatest.Check(t, r.switching(2)); out.Decoded < want {
-			t.Errorf("decoded %d pictures, want %d", out.Decoded, want)
-		}
+		return r.switching(2)
 	})
+	for name, out := range reports {
+		if out.Decoded < want[name] {
+			t.Errorf("%s: decoded %d pictures, want %d", name, out.Decoded, want[name])
+		}
+	}
 }
 
 func TestLateJoinDecodesCleanly(t *testing.T) {
-	eachStructure(t, func(t *testing.T, spec mediatest.Spec) {
+	t.Parallel()
+	reports := checkEach(t, func(name string, spec mediatest.Spec) []byte {
 		r := played(t, mediatest.Stream(t, spec))
-		if out := mediatest.Check(t, r.view(from(r.keys(1)[1]-media.Second/2))); out.Decoded < 70 {
-			t.Errorf("decoded %d pictures of the last 75", out.Decoded)
-		}
 		if advised := r.warned("open GOPs"); advised != (spec.OpenGOP && spec.Codec == "") {
-			t.Errorf("warnings: %q", r.warnings)
+			t.Errorf("%s: warnings: %q", name, r.warnings)
 		}
+		return r.view(from(r.keys(1)[1] - media.Second/2))
 	})
+	for name, out := range reports {
+		if out.Decoded < 70 {
+			t.Errorf("%s: decoded %d pictures of the last 75", name, out.Decoded)
+		}
+	}
 }
 
 func TestPublicSamplesPlayThrough(t *testing.T) {
+	t.Parallel()
 	paths, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "samples"), "*.ts"))
 	address := regexp.MustCompile(`0x[0-9a-f]+`)
 	for _, path := range paths {
@@ -156,12 +180,12 @@ func TestPublicSamplesPlayThrough(t *testing.T) {
 				t.Errorf("%d pictures in %d streams became %d in %d", in.Decoded, len(in.Streams), out.Decoded, len(out.Streams))
 			}
 			for _, was := range in.Streams {
-				got := out.Stream(was.Codec).Bytes()
+				sent, got := was.Bytes(), out.Stream(was.Codec).Bytes()
 				// A viewer starts at a key, and a recording may end in the middle of a frame.
-				middle := was.Bytes()[len(was.Bytes())*5/10 : len(was.Bytes())*8/10]
+				middle := sent[len(sent)*5/10 : len(sent)*8/10]
 				if was.Codec.IsSound() && !bytes.Contains(got, middle) ||
-					was.Codec == codec.SCTE35 && !bytes.Equal(was.Bytes(), got) {
-					t.Errorf("%d bytes of %s became %d", len(was.Bytes()), was.Codec, len(got))
+					was.Codec == codec.SCTE35 && !bytes.Equal(sent, got) {
+					t.Errorf("%d bytes of %s became %d", len(sent), was.Codec, len(got))
 				}
 			}
 			r.play(ts)

@@ -128,8 +128,8 @@ func (r *rig) warned(of string) bool {
 func (r *rig) output() []byte { return r.view(func(f *media.Frame) bool { return f.Track <= 1 }) }
 
 // view returns what a viewer writes who is sent the frames that sent picks.
-func (r *rig) view(sent func(*media.Frame) bool) (ts []byte) {
-	m := mux.New()
+func (r *rig) view(sent func(*media.Frame) bool) []byte {
+	var picked []*media.Frame
 	var chain media.Chain
 	for _, f := range r.frames {
 		if !sent(f) || !chain.Allows(f) {
@@ -138,13 +138,13 @@ func (r *rig) view(sent func(*media.Frame) bool) (ts []byte) {
 		if f.Track != media.Base {
 			chain.Add(f)
 		}
-		ts = m.Append(ts, f)
+		picked = append(picked, f)
 	}
-	return ts
+	return muxed(picked)
 }
 
 // switching returns what a viewer writes who goes on to the next rendition at every key.
-func (r *rig) switching(renditions int) (ts []byte) {
+func (r *rig) switching(renditions int) []byte {
 	lanes := make([][]*media.Frame, renditions)
 	for i := range lanes {
 		lanes[i] = r.track(media.Track(i + 1))
@@ -163,18 +163,30 @@ func (r *rig) switching(renditions int) (ts []byte) {
 		}
 		video, from = append(video, lane[start:end]...), lane[end-1].Time+1
 	}
-	m, base := mux.New(), r.track(media.Base)
+	var picked []*media.Frame
 	var chain media.Chain
+	base := r.track(media.Base)
 	for _, f := range video {
 		for ; len(base) > 0 && base[0].Time < f.Time; base = base[1:] {
-			ts = m.Append(ts, base[0])
+			picked = append(picked, base[0])
 		}
 		if chain.Allows(f) {
 			chain.Add(f)
-			ts = m.Append(ts, f)
+			picked = append(picked, f)
 		}
 	}
-	for _, f := range base {
+	return muxed(append(picked, base...))
+}
+
+// muxed returns what a muxer makes of frames. It makes room at the start, since
+// the race detector makes it dear to grow a large slice.
+func muxed(frames []*media.Frame) []byte {
+	size := 0
+	for _, f := range frames {
+		size += len(f.Data)*21/20 + 2*mpegts.PacketSize
+	}
+	m, ts := mux.New(), make([]byte, 0, size)
+	for _, f := range frames {
 		ts = m.Append(ts, f)
 	}
 	return ts

@@ -12,7 +12,6 @@ import (
 	"github.com/rillcast/rillcast/internal/media/ingest"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
 	"github.com/rillcast/rillcast/internal/media/mpegts"
-	"github.com/rillcast/rillcast/internal/media/mux"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -52,6 +51,7 @@ func (s *script) between(from, to media.Ticks) *script {
 }
 
 func TestTimestampsWrapUnnoticed(t *testing.T) {
+	t.Parallel()
 	for _, edge := range []media.Ticks{mpegts.Wrap / 2, mpegts.Wrap} {
 		by := edge - 3*media.Second
 		r := played(t, scriptOf(mediatest.Stream(t, plain)).shift(by).bytes(), scriptOf(mediatest.Stream(t, larger)).shift(by).bytes())
@@ -63,6 +63,7 @@ func TestTimestampsWrapUnnoticed(t *testing.T) {
 }
 
 func TestTimelineRunsThroughTwoWraps(t *testing.T) {
+	t.Parallel()
 	s := scriptOf(mediatest.Stream(t, mediatest.Spec{Sound: mediatest.None}))
 	r, m, key := newRig(t, ingest.Config{}), multiplexer{}, s.units[0]
 	key.Data = key.Data[:1200]
@@ -79,6 +80,7 @@ func TestTimelineRunsThroughTwoWraps(t *testing.T) {
 }
 
 func TestLoopsNeitherOverlapNorDrift(t *testing.T) {
+	t.Parallel()
 	const loops = 50
 	a, b := mediatest.Stream(t, plain), mediatest.Stream(t, larger)
 	for name, play := range map[string]func(*rig){
@@ -114,6 +116,7 @@ func TestLoopsNeitherOverlapNorDrift(t *testing.T) {
 }
 
 func TestDemoClipLoopsWithoutASeam(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, ingest.Config{Inputs: len(clip.Renditions())})
 	r.play(clip.Renditions()...)
 	r.play(clip.Renditions()...)
@@ -128,6 +131,7 @@ func TestDemoClipLoopsWithoutASeam(t *testing.T) {
 }
 
 func TestFilesOfUnequalLengthLoopInStep(t *testing.T) {
+	t.Parallel()
 	a, b := mediatest.Stream(t, mediatest.Spec{Seconds: 2}), mediatest.Stream(t, larger)
 	r := newRig(t, ingest.Config{Inputs: 2})
 	for range 3 {
@@ -143,6 +147,7 @@ func TestFilesOfUnequalLengthLoopInStep(t *testing.T) {
 }
 
 func TestRenditionsAlignWhateverTheirClocksAndDelays(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ clock, late, joined media.Ticks }{
 		"one clock":                   {},
 		"one clock, one encoder slow": {late: media.Second * 13 / 10},
@@ -164,6 +169,7 @@ func TestRenditionsAlignWhateverTheirClocksAndDelays(t *testing.T) {
 }
 
 func TestSwitchingBetweenReorderingDelaysKeepsDTSRising(t *testing.T) {
+	t.Parallel()
 	r := played(t, mediatest.Stream(t, larger), mediatest.Stream(t, structures["h264 pyramid"]))
 	if out := mediatest.Check(t, r.switching(2)); out.Decoded != 100 || !slices.Equal(r.keys(1), r.keys(2)) {
 		t.Errorf("decoded %d pictures; keys at %v and %v", out.Decoded, r.keys(1), r.keys(2))
@@ -171,25 +177,22 @@ func TestSwitchingBetweenReorderingDelaysKeepsDTSRising(t *testing.T) {
 }
 
 func TestUnalignedKeysGetAWarningAndStillWork(t *testing.T) {
+	t.Parallel()
 	r := played(t, mediatest.Stream(t, plain), mediatest.Stream(t, mediatest.Spec{Kbps: 400, GOP: 18, BFrames: 2}))
 	if mediatest.Check(t, r.switching(2)); !r.warned("do not line up") {
 		t.Errorf("warnings %q", r.warnings)
 	}
 	// This viewer has already been given pictures from beyond the key that it switches to.
 	key := r.keys(2)[2]
-	var ts []byte
-	m := mux.New()
-	for _, f := range slices.Concat(r.track(1)[:45], r.track(2)) {
-		if f.Track == 1 || f.Time >= key {
-			ts = m.Append(ts, f)
-		}
-	}
+	after := slices.DeleteFunc(r.track(2), func(f *media.Frame) bool { return f.Time < key })
+	ts := muxed(slices.Concat(r.track(1)[:45], after))
 	if out := mediatest.Parse(ts); len(out.Faults) > 0 || out.Freeze > media.Second/5 {
 		t.Errorf("faults %q; a freeze of %v", out.Faults, out.Freeze.Duration())
 	}
 }
 
 func TestEncoderRestartsWithNewPIDsSizeAndClock(t *testing.T) {
+	t.Parallel()
 	for _, announced := range []bool{false, true} {
 		r := newRig(t, ingest.Config{})
 		before := scriptOf(mediatest.Stream(t, plain)).shift(500 * media.Second).bytes()
@@ -211,6 +214,7 @@ func TestEncoderRestartsWithNewPIDsSizeAndClock(t *testing.T) {
 }
 
 func TestOneRenditionRestartsAndFallsBackInLine(t *testing.T) {
+	t.Parallel()
 	const second = media.Second
 	a := scriptOf(mediatest.Stream(t, mediatest.Spec{Kbps: 600, Seconds: 8, BFrames: 2}))
 	b, again := scriptOf(mediatest.Stream(t, larger)).between(0, 2*second), scriptOf(mediatest.Stream(t, larger))
@@ -223,6 +227,7 @@ func TestOneRenditionRestartsAndFallsBackInLine(t *testing.T) {
 }
 
 func TestClockJumpInMidGOPLosesNothing(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	for _, by := range []media.Ticks{-media.Second, 5 * media.Second, 3600 * media.Second} {
 		s := scriptOf(ts)
@@ -236,6 +241,7 @@ func TestClockJumpInMidGOPLosesNothing(t *testing.T) {
 }
 
 func TestOneWildTimestampMovesNothingElse(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	want := played(t, ts)
 	for _, pid := range []mpegts.PID{videoPID, soundPID} {
@@ -251,18 +257,14 @@ func TestOneWildTimestampMovesNothingElse(t *testing.T) {
 }
 
 func TestViewerIsSplicedFromOneOriginToAnother(t *testing.T) {
+	t.Parallel()
 	first, second := played(t, mediatest.Stream(t, plain)), newRig(t, ingest.Config{Epoch: 2})
 	second.play(withCues(scriptOf(mediatest.Stream(t, larger)).shift(900 * media.Second)).bytes())
-	var ts []byte
-	m := mux.New()
 	joined := second.keys(1)[1]
 	late := slices.DeleteFunc(second.frames, func(f *media.Frame) bool {
 		return f.Time < joined-media.Second/2 || f.Kind != media.Sound && f.Kind != media.Data && f.Time < joined
 	})
-	for _, f := range slices.Concat(first.frames, late) {
-		ts = m.Append(ts, f)
-	}
-	out := mediatest.Inspect(t, ts)
+	out := mediatest.Inspect(t, muxed(slices.Concat(first.frames, late)))
 	if len(out.DecoderErrors)+len(out.Faults) > 0 || out.Freeze > media.Second/2 || out.Decoded != 175 {
 		t.Errorf("decoded %d, a freeze of %v, errors %q, %q", out.Decoded, out.Freeze.Duration(), out.DecoderErrors, out.Faults)
 	}
@@ -276,6 +278,7 @@ func TestViewerIsSplicedFromOneOriginToAnother(t *testing.T) {
 }
 
 func TestMuxersAgreeOnTimestampsAndKeepTheClockBehindALaggingLane(t *testing.T) {
+	t.Parallel()
 	r := played(t, mediatest.Stream(t, mediatest.Spec{Kbps: 600, Seconds: 8, BFrames: 2}))
 	want := mediatest.Parse(r.output())
 	for _, lagging := range []media.Track{media.Base, 1} {
@@ -287,11 +290,7 @@ func TestMuxersAgreeOnTimestampsAndKeepTheClockBehindALaggingLane(t *testing.T) 
 			return f.Time
 		}
 		slices.SortStableFunc(frames, func(a, b *media.Frame) int { return int(sent(a) - sent(b)) })
-		var ts []byte
-		m := mux.New()
-		for _, f := range frames {
-			ts = m.Append(ts, f)
-		}
+		ts := muxed(frames)
 		for i, e := range mediatest.Check(t, ts).Streams {
 			all := want.Streams[i].Units
 			if !slices.EqualFunc(e.Units, all[len(all)-len(e.Units):], func(a, b mediatest.Unit) bool { return a.PES == b.PES }) {

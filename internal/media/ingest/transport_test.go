@@ -22,6 +22,7 @@ func noise(size int) []byte {
 }
 
 func TestOutputIsTheSameHoweverTheInputIsCut(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	want := played(t, ts).output()
 	for _, size := range []int{1, 188, 1264, 1472, 8000, len(ts)} {
@@ -37,6 +38,7 @@ func TestOutputIsTheSameHoweverTheInputIsCut(t *testing.T) {
 }
 
 func TestLongPacketsAndAStartInMidPacket(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	want := played(t, ts).output()
 	for _, extra := range []struct{ before, after int }{{0, 0}, {4, 0}, {0, 16}} {
@@ -51,6 +53,7 @@ func TestLongPacketsAndAStartInMidPacket(t *testing.T) {
 }
 
 func TestLostBytesCostPicturesButPassOnNoDamage(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, mediatest.Spec{Kbps: 600, Seconds: 8, BFrames: 2})
 	whole := mediatest.Parse(ts).Streams[0].Units
 	// The last of these brings the counter round to look like a duplicate.
@@ -75,6 +78,7 @@ func TestLostBytesCostPicturesButPassOnNoDamage(t *testing.T) {
 }
 
 func TestLegalOdditiesAreNoContinuityErrors(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	var odd []byte
 	var jump byte
@@ -107,6 +111,7 @@ func TestLegalOdditiesAreNoContinuityErrors(t *testing.T) {
 }
 
 func TestLongProgramMapAfterAPrivateSectionAndADamagedCopy(t *testing.T) {
+	t.Parallel()
 	s := scriptOf(mediatest.Stream(t, plain))
 	s.program.Streams[1].Descriptors = append([]byte{0xf0, 250}, noise(250)...)
 	damaged := s.program.PMT(0)
@@ -139,6 +144,7 @@ func TestLongProgramMapAfterAPrivateSectionAndADamagedCopy(t *testing.T) {
 }
 
 func TestOneProgramIsPickedFromAMultiplex(t *testing.T) {
+	t.Parallel()
 	m := multiplexer{}
 	ts := m.on(mpegts.PATPID).AppendSection(nil, mpegts.PAT(0,
 		mpegts.Entry{Program: 0, PMT: 0x10}, mpegts.Entry{Program: 5, PMT: 0x50},
@@ -178,6 +184,7 @@ func TestOneProgramIsPickedFromAMultiplex(t *testing.T) {
 }
 
 func TestVerdictsOnUnplayableInput(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	scrambled, untabled := bytes.Clone(ts), []byte(nil)
 	for _, p := range packetsOf(scrambled) {

@@ -31,6 +31,7 @@ func sameVideo(t *testing.T, got, want *rig) {
 }
 
 func TestKeysAreFoundWhateverTheMuxerClaims(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	want := played(t, ts)
 	if len(want.keys(1)) != 4 {
@@ -53,8 +54,12 @@ func TestKeysAreFoundWhateverTheMuxerClaims(t *testing.T) {
 }
 
 func TestPicturesAreWholeHoweverThePESPacketsAreCut(t *testing.T) {
+	t.Parallel()
 	eachStructure(t, func(t *testing.T, spec mediatest.Spec) {
 		ts := mediatest.Stream(t, spec)
+		want := played(t, ts)
+		id := inside(t, want.track(1)[0]).Codec
+		content := contentOf(ts, id)
 		var pending *scripted
 		for name, edit := range map[string]func(int, scripted) []scripted{
 			"a picture across three packets": func(_ int, u scripted) (parts []scripted) {
@@ -82,9 +87,9 @@ func TestPicturesAreWholeHoweverThePESPacketsAreCut(t *testing.T) {
 			},
 		} {
 			t.Run(name, func(t *testing.T) {
-				got, want := played(t, scriptOf(ts).each(videoPID, edit).bytes()), played(t, ts)
+				got := played(t, scriptOf(ts).each(videoPID, edit).bytes())
 				sameVideo(t, got, want)
-				if id := inside(t, want.track(1)[0]).Codec; !bytes.Equal(contentOf(got.output(), id), contentOf(ts, id)) {
+				if !bytes.Equal(contentOf(got.output(), id), content) {
 					t.Error("the video's bytes changed")
 				}
 			})
@@ -93,6 +98,7 @@ func TestPicturesAreWholeHoweverThePESPacketsAreCut(t *testing.T) {
 }
 
 func TestPictureLeavesAsSoonAsItIsSurelyWhole(t *testing.T) {
+	t.Parallel()
 	for name, size := range map[string]int{"stated length": 0, "stuffing and a short datagram": -1} {
 		s := scriptOf(mediatest.Stream(t, mediatest.Spec{Sound: mediatest.None, Kbps: 600}))
 		r, m := newRig(t, ingest.Config{}), multiplexer{}
@@ -114,6 +120,7 @@ func TestPictureLeavesAsSoonAsItIsSurelyWhole(t *testing.T) {
 }
 
 func TestStuffingInMidPictureCutsNothing(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, plain)
 	s, m := scriptOf(ts), multiplexer{}
 	odd := m.tables(nil, s.program)
@@ -139,6 +146,7 @@ func TestStuffingInMidPictureCutsNothing(t *testing.T) {
 }
 
 func TestLateJoinerGetsParameterSetsThatWereSentOnce(t *testing.T) {
+	t.Parallel()
 	once := func(first int) []byte {
 		return scriptOf(mediatest.Stream(t, plain)).change(videoPID, func(n int, u *scripted) {
 			if n >= first {
@@ -161,6 +169,7 @@ func TestLateJoinerGetsParameterSetsThatWereSentOnce(t *testing.T) {
 }
 
 func TestIntraRefreshCanBeJoined(t *testing.T) {
+	t.Parallel()
 	ts := mediatest.Stream(t, mediatest.Spec{Seconds: 18, Params: "intra-refresh=1"})
 	unmarked := scriptOf(ts).change(videoPID, func(_ int, u *scripted) { u.Data = withoutNALs(u.Data, supplemental) }).bytes()
 	for warning, ts := range map[string][]byte{"intra refresh": ts, "no keyframes": unmarked} {
@@ -180,6 +189,7 @@ func TestIntraRefreshCanBeJoined(t *testing.T) {
 }
 
 func TestUnknownVideoCodecPassesThrough(t *testing.T) {
+	t.Parallel()
 	r := played(t, mediatest.Stream(t, mediatest.Spec{Codec: "mpeg4", Args: []string{"-bsf:v", "dump_extra"}}))
 	if out := mediatest.Check(t, r.output()); out.Decoded != 100 || len(r.keys(1)) != 4 || !r.warned("passed through") {
 		t.Errorf("decoded %d pictures; keys at %v; warnings %q", out.Decoded, r.keys(1), r.warnings)

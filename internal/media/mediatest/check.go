@@ -36,12 +36,17 @@ type Report struct {
 func Check(t testing.TB, ts []byte) Report {
 	t.Helper()
 	r := Inspect(t, ts)
+	r.require(t, "")
+	return r
+}
+
+func (r Report) require(t testing.TB, prefix string) {
+	t.Helper()
 	for _, problems := range [][]string{r.DecoderErrors, r.Faults, r.SoundFaults} {
 		if len(problems) > 0 {
-			t.Errorf("%d problems, beginning with:\n%s", len(problems), strings.Join(problems[:min(len(problems), 5)], "\n"))
+			t.Errorf("%s%d problems, beginning with:\n%s", prefix, len(problems), strings.Join(problems[:min(len(problems), 5)], "\n"))
 		}
 	}
-	return r
 }
 
 var frameCount = regexp.MustCompile(`(?m)^frame=(\d+)`)

@@ -38,3 +38,19 @@ func TestLadderHasTheRatesAskedFor(t *testing.T) {
 		}
 	}
 }
+
+func TestStreamsThatShareADecoderAreCountedApartAndABadOneIsNoticed(t *testing.T) {
+	streams := map[string][]byte{
+		"long":  Stream(t, Spec{BFrames: 2}),
+		"short": Stream(t, Spec{Seconds: 2}),
+		"sound": Stream(t, Spec{Codec: None, Sound: "mp2", SoundKbps: 96}),
+	}
+	r, clean := decodeTogether(t, streams)
+	if !clean || r["long"].Decoded != 100 || r["short"].Decoded != 50 || r["sound"].Decoded != 0 {
+		t.Errorf("clean: %v; decoded %d, %d and %d pictures", clean, r["long"].Decoded, r["short"].Decoded, r["sound"].Decoded)
+	}
+	streams["short"] = bytes.ReplaceAll(streams["short"], []byte{0, 0, 1, 0x68}, []byte{0, 0, 1, 0x0c})
+	if _, clean := decodeTogether(t, streams); clean {
+		t.Error("video without picture parameter sets goes unnoticed")
+	}
+}

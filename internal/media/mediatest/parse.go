@@ -25,11 +25,12 @@ type Unit struct {
 }
 
 // Bytes returns the stream's content.
-func (e *Elementary) Bytes() (b []byte) {
-	for _, u := range e.Units {
-		b = append(b, u.Data...)
+func (e *Elementary) Bytes() []byte {
+	parts := make([][]byte, len(e.Units))
+	for i, u := range e.Units {
+		parts[i] = u.Data
 	}
-	return b
+	return slices.Concat(parts...)
 }
 
 // Stream returns the first stream of a codec, or an empty one.
