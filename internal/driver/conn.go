@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"sync"
@@ -223,8 +224,18 @@ func (d *Driver) deliver(c *conn, message signaling.Message) (wanted bool) {
 	return wanted
 }
 
+func hungUp(err error) bool {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return (op.Op == "read" || op.Op == "write") && !op.Timeout() && !errors.Is(op, net.ErrClosed)
+	}
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
 // disconnect closes the socket, and tells the machine unless it closed c itself.
 func (d *Driver) disconnect(c *conn, err error) {
+	if hungUp(err) {
+		err = fmt.Errorf("%w (%w)", machine.ErrHungUp, err)
+	}
 	c.mu.Lock()
 	c.breakOff(err)
 	cause := c.cause

@@ -87,6 +87,13 @@ func TestFailedDialGivesItsCause(t *testing.T) {
 	if cause := viewer.cause(viewer.greet(server, "x")); !strings.Contains(cause.Error(), "cannot connect") {
 		t.Errorf("no answer: %v", cause)
 	}
+	full := start(t, Config{Listen: loopback, Limits: Limits{Conns: 1}})
+	viewer = start(t, Config{})
+	viewer.greet(full, "first")
+	full.await("it has its one connection", func() bool { return len(full.notes) == 1 })
+	if cause := viewer.cause(viewer.greet(full, "second")); !errors.Is(cause, machine.ErrHungUp) {
+		t.Errorf("turned away: %v", cause)
+	}
 }
 
 // awaitByte is a handshake that needs a byte from the other end.

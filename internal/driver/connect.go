@@ -33,7 +33,7 @@ func (d *Driver) Dial(to netip.AddrPort) machine.Conn {
 		defer context.AfterFunc(d.ctx, func() { time.AfterFunc(shutdownLinger, cancel) })()
 		tcp, stream, err := d.dial(ctx, to)
 		if err != nil {
-			d.disconnect(c, fmt.Errorf("cannot connect to %v: %w", to, socket.Explain(err)))
+			d.disconnect(c, fmt.Errorf("cannot connect: %w", socket.Explain(err)))
 			return
 		}
 		c.open(tcp, stream)

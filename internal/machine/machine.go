@@ -75,3 +75,7 @@ func (id Identity) MayWatch(channel string) bool {
 // ErrDenied is wrapped by the cause of a failed Dial that trying again cannot
 // mend, such as a token that the server does not accept.
 var ErrDenied = errors.New("access denied")
+
+// ErrHungUp is wrapped by the cause of a connection that the other end closed or
+// reset. A server that has too many does so without a word.
+var ErrHungUp = errors.New("the other end hung up")

@@ -2,6 +2,7 @@ package vnet
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -14,9 +15,9 @@ import (
 
 // Why a connection ends.
 var (
-	errClosed   = errors.New("closed by the other end")
+	errClosed   = machine.ErrHungUp
 	errRefused  = errors.New("connection refused")
-	errReset    = errors.New("connection reset")
+	errReset    = fmt.Errorf("%w: connection reset", machine.ErrHungUp)
 	errTimedOut = errors.New("connection timed out")
 )
 

@@ -12,8 +12,12 @@ import (
 	"github.com/rillcast/rillcast/signaling"
 )
 
-// firstPatience lets a viewer be started a moment before its server.
-const firstPatience = 3 * time.Second
+const (
+	// firstPatience lets a viewer be started a moment before its server.
+	firstPatience = 3 * time.Second
+	// crowdPatience is for a server that is there, but busy with a crowd's handshakes.
+	crowdPatience = 30 * time.Second
+)
 
 // search is the walk through the known servers, for one that will have the viewer.
 type search struct {
@@ -24,7 +28,9 @@ type search struct {
 	failures, final int
 	refused         error
 	everFound       bool
-	began, retryAt  unit.Instant
+	// turnedAway is set once a server has taken the call and hung up.
+	turnedAway     bool
+	began, retryAt unit.Instant
 }
 
 // learn puts a server's siblings first in line for the day it fails.
@@ -39,6 +45,15 @@ func (s *search) learn(present netip.AddrPort, configured, siblings []netip.Addr
 }
 
 func (s *search) found() { s.failures, s.final, s.everFound = 0, 0, true }
+
+// exhausted reports whether a viewer that has never had a server should stop looking.
+func (s *search) exhausted(now unit.Instant) bool {
+	patience := firstPatience
+	if s.turnedAway {
+		patience = crowdPatience
+	}
+	return !s.everFound && s.rounds() > 0 && now.Sub(s.began) > patience
+}
 
 func (s *search) rounds() int { return s.failures / max(len(s.servers), 1) }
 
@@ -55,6 +70,13 @@ func (s *search) patience() int {
 type refusal struct{ *signaling.Refuse }
 
 func (r *refusal) Error() string { return r.Reason }
+
+func unreachable(addr netip.AddrPort, cause error) error {
+	if errors.Is(cause, machine.ErrHungUp) {
+		return fmt.Errorf("the server at %s keeps hanging up: it has too many connections, or is not rillcast; try another", addr)
+	}
+	return fmt.Errorf("cannot reach a server at %s: %w", addr, cause)
+}
 
 func (v *Viewer) connect(now unit.Instant) {
 	s := &v.search
@@ -95,23 +117,23 @@ func (v *Viewer) lose(now unit.Instant, s *session, cause error) {
 
 	search := &v.search
 	search.failures++
-	var no *refusal
-	refused := errors.As(cause, &no)
+	no, refused := errors.AsType[*refusal](cause)
 	if refused && !no.Retry || errors.Is(cause, machine.ErrDenied) {
 		search.final++
 	}
 	if refused || errors.Is(cause, machine.ErrDenied) {
 		search.refused = fmt.Errorf("server %s: %w", s.addr, cause)
 	}
+	search.turnedAway = search.turnedAway || !refused && errors.Is(cause, machine.ErrHungUp)
 
 	switch hopeless := search.final >= len(search.servers); {
 	case v.cfg.Relay != "":
 	case hopeless && (!search.everFound || errors.Is(cause, machine.ErrDenied)):
 		v.giveUp(now, search.refused)
 		return
-	case !search.everFound && search.rounds() > 0 && now.Sub(search.began) > firstPatience:
+	case search.exhausted(now):
 		if search.refused == nil {
-			search.refused = fmt.Errorf("cannot reach a server at %s (%w): check --server, and that `rillcast serve` runs there", s.addr, cause)
+			search.refused = unreachable(s.addr, cause)
 		}
 		v.giveUp(now, search.refused)
 		return

@@ -21,7 +21,7 @@ const (
 )
 
 var (
-	errNoAnswer = errors.New("it does not answer")
+	errNoAnswer = errors.New("it does not answer: check the address, and the firewall")
 	errSilent   = errors.New("it has fallen silent")
 )
 
