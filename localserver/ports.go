@@ -8,7 +8,6 @@ import (
 	"github.com/rillcast/rillcast/internal/cluster"
 	"github.com/rillcast/rillcast/internal/driver"
 	"github.com/rillcast/rillcast/internal/engine/server"
-	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -41,14 +40,11 @@ func (s *Server) openPorts() error {
 func (s *Server) driverConfig(advertised netip.Addr) driver.Config {
 	c := s.config
 	config := driver.Config{
-		Listen: s.listen, Iface: c.Multicast.Iface, TTL: c.Multicast.TTL, Security: auth.Insecure{}, Log: s.log,
+		Listen: s.listen, Advertised: advertised, Iface: c.Multicast.Iface, TTL: c.Multicast.TTL, Security: auth.Insecure{}, Log: s.log,
 		Limits: driver.Limits{Conns: c.Server.MaxViewers + spareConns},
 	}
 	if s.keys != nil {
 		config.Security = s.keys
-	}
-	if iface, err := socket.FindInterface(advertised.String()); err == nil && config.Iface == "" && s.listen.Addr().IsUnspecified() {
-		config.Iface = iface.Name
 	}
 	return config
 }

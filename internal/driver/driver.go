@@ -32,6 +32,8 @@ type Config struct {
 	// Iface is the name or address of the interface for multicast. If empty, it is
 	// the one with the listening address, or the one that leads to the server.
 	Iface string
+	// Advertised stands in for the listening address there, if that is unspecified.
+	Advertised netip.Addr
 	// TTL is that of multicast; zero is socket.DefaultTTL.
 	TTL int
 	// Security authenticates and encrypts connections; nil leaves them plain.

@@ -20,7 +20,11 @@ func (d *Driver) Interface() socket.Interface {
 }
 
 func (d *Driver) findInterface(toward netip.Addr) (socket.Interface, error) {
-	return socket.ChooseInterface(d.config.Iface, d.Addr().Addr(), toward)
+	local := d.Addr().Addr()
+	if local.IsUnspecified() {
+		local = d.config.Advertised
+	}
+	return socket.ChooseInterface(d.config.Iface, local, toward)
 }
 
 func (d *Driver) chooseInterface() error {
