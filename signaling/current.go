@@ -52,9 +52,6 @@ func NewCurrent(now Instant, cfg CurrentConfig) *Current {
 // Outcome returns how the handshake ended and, unless it ran its course, why.
 func (c *Current) Outcome() (Outcome, string) { return c.outcome, c.reason }
 
-// Requesting reports whether the candidate has yet to answer.
-func (c *Current) Requesting() bool { return c.outcome == Undecided && c.state == requested }
-
 // FromCandidate takes a message of the candidate.
 func (c *Current) FromCandidate(now Instant, m Message) {
 	if c.outcome != Undecided || c.state == moving {
@@ -121,8 +118,12 @@ func (c *Current) Abort(reason string) {
 	}
 }
 
-// Yield withdraws the request in favour of one that crossed it.
-func (c *Current) Yield() { c.stop(Declined, "the candidate asked first") }
+// Yield withdraws a request that is still unanswered, in favour of one that crossed it.
+func (c *Current) Yield() {
+	if c.outcome == Undecided && c.state == requested {
+		c.stop(Declined, "the candidate asked first")
+	}
+}
 
 // Advance ends a wait that has lasted too long.
 func (c *Current) Advance(now Instant) {

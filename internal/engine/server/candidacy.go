@@ -24,7 +24,7 @@ type candidacy struct {
 
 // consider answers a request for a test.
 func (s *Server) consider(now unit.Instant, p *peer, request *signaling.ProbeReq) {
-	if t := s.outgoing; t != nil && t.Requesting() && request.Precedes(p.Name, t.request, s.cfg.Name) {
+	if t := s.outgoing; t != nil && request.Precedes(p.Name, t.request, s.cfg.Name) {
 		t.Yield()
 	}
 	s.concludeMoves(now)
