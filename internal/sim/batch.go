@@ -39,7 +39,7 @@ type Score struct {
 	WorstShare  float64 `json:"worst_share"`
 	Skipped     float64 `json:"skipped_pictures"`
 	Regroupings float64 `json:"regroupings"`
-	UplinkKbps  float64 `json:"uplink_kbps"`
+	SentKbps    float64 `json:"sent_kbps"`
 }
 
 // ScoreOf averages one or more results.
@@ -52,7 +52,7 @@ func ScoreOf(results []*Result) Score {
 		share.add(r.Share)
 		skipped.add(r.Skipped)
 		regroupings.add(float64(r.Regroupings))
-		uplink.add(r.UplinkKbps)
+		uplink.add(r.SentKbps)
 		worst = min(worst, r.Share)
 	}
 	return Score{kbps.rounded(0), optimal.rounded(0), share.rounded(3), worst, skipped.rounded(4), regroupings.rounded(1), uplink.rounded(0)}

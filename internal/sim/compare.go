@@ -138,7 +138,7 @@ func (t *Table) String() string {
 	fmt.Fprintln(table, "scenario\tpolicy\tseeds\tkbit/s\toptimal\tshare\tworst\tbelow thesis\tskipped\tuplink\tregroupings\tonce settled\t")
 	for _, r := range t.Rows {
 		fmt.Fprintf(table, "%s\t%s\t%d\t%.0f\t%.0f\t%.1f%%\t%.1f%%\t%s\t%.1f%%\t%.0f\t%.1f\t%s\t\n", r.Scenario, r.Policy, r.Seeds,
-			r.MeanKbps, r.OptimalKbps, 100*r.Share, 100*r.WorstShare, optional(r.BelowThesis), 100*r.Skipped, r.UplinkKbps, r.Regroupings, optional(r.Settled))
+			r.MeanKbps, r.OptimalKbps, 100*r.Share, 100*r.WorstShare, optional(r.BelowThesis), 100*r.Skipped, r.SentKbps, r.Regroupings, optional(r.Settled))
 	}
 	_ = table.Flush() // a Builder does not fail
 	return b.String()

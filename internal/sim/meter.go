@@ -190,6 +190,6 @@ func (m *meter) finish() *Result {
 	for _, s := range m.Servers {
 		sent += s.DatagramBytes()
 	}
-	r.UplinkKbps = unit.RateOf(sent, m.Now()).Kbps()
+	r.SentKbps = unit.RateOf(sent, m.Now()).Kbps()
 	return r
 }

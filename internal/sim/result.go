@@ -36,8 +36,8 @@ type Summary struct {
 	Share float64 `json:"share_of_optimal"`
 	// Regroupings counts splits, merges, transfers and moves.
 	Regroupings int `json:"regroupings"`
-	// UplinkKbps is the mean of what all servers sent together.
-	UplinkKbps float64 `json:"uplink_kbps"`
+	// SentKbps is the mean of what all servers sent together.
+	SentKbps float64 `json:"sent_kbps"`
 	// TCPKbps is the mean goodput of a flow of cross traffic.
 	TCPKbps float64 `json:"tcp_kbps"`
 }

@@ -67,7 +67,7 @@ func (r *Result) writeTotals(b *strings.Builder) {
 	row("all", len(r.Viewers), r.Quality)
 	_ = table.Flush() // a Builder does not fail
 	fmt.Fprintf(b, "\nViewers got %.1f%% of the optimal %.0f kbit/s, with %s and %.0f kbit/s of uplink.\n",
-		100*r.Share, r.OptimalKbps, Count(r.Regroupings, "regrouping"), r.UplinkKbps)
+		100*r.Share, r.OptimalKbps, Count(r.Regroupings, "regrouping"), r.SentKbps)
 	if r.TCPKbps > 0 {
 		fmt.Fprintf(b, "Each TCP flow got %.0f kbit/s.\n", r.TCPKbps)
 	}

@@ -22,7 +22,7 @@ func best(all []Candidate) Candidate {
 	top := slices.MaxFunc(all, func(a, b Candidate) int { return cmp.Compare(a.MeanKbps, b.MeanKbps) })
 	good := slices.DeleteFunc(slices.Clone(all), func(c Candidate) bool { return c.MeanKbps < (1-qualityNoise/2)*top.MeanKbps })
 	return slices.MinFunc(good, func(a, b Candidate) int {
-		return cmp.Or(cmp.Compare(a.Regroupings, b.Regroupings), cmp.Compare(a.UplinkKbps, b.UplinkKbps))
+		return cmp.Or(cmp.Compare(a.Regroupings, b.Regroupings), cmp.Compare(a.SentKbps, b.SentKbps))
 	})
 }
 
@@ -34,16 +34,16 @@ func clearlyBetter(a, b sim.Score) bool {
 	case math.Abs(a.Regroupings-b.Regroupings) >= max(regroupingNoise*b.Regroupings, 1):
 		return a.Regroupings < b.Regroupings
 	}
-	return a.UplinkKbps < (1-uplinkNoise)*b.UplinkKbps
+	return a.SentKbps < (1-uplinkNoise)*b.SentKbps
 }
 
 func front(all []Candidate) []Candidate {
 	sorted := slices.SortedStableFunc(slices.Values(all), func(a, b Candidate) int {
-		return cmp.Or(cmp.Compare(b.MeanKbps, a.MeanKbps), cmp.Compare(a.Regroupings, b.Regroupings), cmp.Compare(a.UplinkKbps, b.UplinkKbps))
+		return cmp.Or(cmp.Compare(b.MeanKbps, a.MeanKbps), cmp.Compare(a.Regroupings, b.Regroupings), cmp.Compare(a.SentKbps, b.SentKbps))
 	})
 	var kept []Candidate
 	for _, c := range sorted {
-		if !slices.ContainsFunc(kept, func(k Candidate) bool { return k.Regroupings <= c.Regroupings && k.UplinkKbps <= c.UplinkKbps }) {
+		if !slices.ContainsFunc(kept, func(k Candidate) bool { return k.Regroupings <= c.Regroupings && k.SentKbps <= c.SentKbps }) {
 			kept = append(kept, c)
 		}
 	}

@@ -36,7 +36,7 @@ func writeTable(b *strings.Builder, labels []string, candidates []Candidate) {
 		}
 		s := c.settings
 		fmt.Fprintf(table, "\t%v\t%v\t%v\t%v\t%v\t%.0f\t%.1f%%\t%.1f%%\t%.1f\t%.0f\t\n", s.SplitThreshold, s.MergeThreshold, s.StabilityThreshold,
-			s.ControlInterval, s.ReportInterval, c.MeanKbps, 100*c.Share, 100*c.Skipped, c.Regroupings, c.UplinkKbps)
+			s.ControlInterval, s.ReportInterval, c.MeanKbps, 100*c.Share, 100*c.Skipped, c.Regroupings, c.SentKbps)
 	}
 	_ = table.Flush() // a Builder does not fail
 }

@@ -70,7 +70,7 @@ func TestSearchMendsAThresholdThatNeverSplits(t *testing.T) {
 
 func TestFrontAndVerdict(t *testing.T) {
 	score := func(kbps, regroupings, uplink float64) Candidate {
-		return Candidate{Score: sim.Score{MeanKbps: kbps, Regroupings: regroupings, UplinkKbps: uplink}}
+		return Candidate{Score: sim.Score{MeanKbps: kbps, Regroupings: regroupings, SentKbps: uplink}}
 	}
 	sharp, calm, thrifty, beaten := score(3000, 9, 6000), score(2995, 2, 6000), score(2000, 2, 2000), score(2900, 9, 6000)
 	all := []Candidate{beaten, thrifty, calm, sharp}

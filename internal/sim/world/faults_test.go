@@ -36,7 +36,7 @@ type encoder struct {
 }
 
 func (e *encoder) source() world.Source {
-	return world.Looped(clip.Renditions()[:3], func() bool { return e.silent })
+	return looped(clip.Renditions()[:3], func() bool { return e.silent })
 }
 
 // seat is a viewer's host, with the rendition that its link allows.

@@ -1,4 +1,4 @@
-package world
+package world_test
 
 import (
 	"bytes"
@@ -8,13 +8,14 @@ import (
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/media/ingest"
 	"github.com/rillcast/rillcast/internal/media/mpegts"
+	"github.com/rillcast/rillcast/internal/sim/world"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
-// Looped returns a source that plays real MPEG-TS renditions round and round.
+// looped returns a source that plays real MPEG-TS renditions round and round.
 // While down, if given, reports true it is silent; it comes back at the beginning.
-func Looped(files [][]byte, down func() bool) Source {
-	return Source{Open: func(epoch media.Epoch, _ *rand.Rand, sink media.Sink) func(unit.Instant) {
+func looped(files [][]byte, down func() bool) world.Source {
+	return world.Source{Open: func(epoch media.Epoch, _ *rand.Rand, sink media.Sink) func(unit.Instant) {
 		rest := slices.Clone(files)
 		in := ingest.New(ingest.Config{Epoch: epoch, Inputs: len(files)}, sink)
 		for i, file := range files {
