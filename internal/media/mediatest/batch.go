@@ -38,7 +38,7 @@ func decodeTogether(t testing.TB, streams map[string][]byte) (reports map[string
 			t.Fatal(err)
 		}
 		inputs += fmt.Sprintf(" -threads 1 -f mpegts -i %d.ts", i)
-		outputs += fmt.Sprintf(" -map %d:v? -map %[1]d:a? -f framecrc %[1]d.crc", i)
+		outputs += fmt.Sprintf(" -map %d:v? -map %[1]d:a? %s -f framecrc %[1]d.crc", i, exactTimes)
 	}
 	cmd := exec.CommandContext(t.Context(), ffmpeg, strings.Fields("-v error"+inputs+outputs)...)
 	cmd.Dir, reports = dir, map[string]Report{}

@@ -49,6 +49,10 @@ func (r Report) require(t testing.TB, prefix string) {
 	}
 }
 
+// exactTimes keeps ffmpeg from rounding to the frame rate. A loop shifts the
+// pictures' phase, and at half a frame it would round two of them to one time.
+const exactTimes = "-enc_time_base:v 1/90000"
+
 var frameCount = regexp.MustCompile(`(?m)^frame=(\d+)`)
 
 // Inspect reports what Check would, and fails nothing.
@@ -56,7 +60,7 @@ func Inspect(t testing.TB, ts []byte) Report {
 	t.Helper()
 	r := Parse(ts)
 	cmd := exec.CommandContext(t.Context(), testenv.FFmpeg(t),
-		strings.Fields("-v repeat+error -threads 1 -f mpegts -i - -map 0:v? -map 0:a? -progress - -f null -")...)
+		strings.Fields("-v repeat+error -threads 1 -f mpegts -i - -map 0:v? -map 0:a? "+exactTimes+" -progress - -f null -")...)
 	var log strings.Builder
 	cmd.Stdin, cmd.Stderr = bytes.NewReader(ts), &log
 	progress, err := cmd.Output()
