@@ -26,7 +26,7 @@ import (
 func (c Config) Check() error {
 	return cmp.Or(
 		c.Server.check(), c.Cluster.check(), c.Multicast.check(), c.Announce.check(), c.Admin.check(), c.Gateway.check(),
-		c.NDN.check(), c.Regroup.check("regroup"), c.Security.check(), c.checkChannels(), c.checkPlainGroups(), c.checkModules(),
+		c.NDN.check(), checkRegroup("regroup", c.Regroup), c.Security.check(), c.checkChannels(), c.checkPlainGroups(), c.checkModules(),
 	)
 }
 
@@ -124,20 +124,9 @@ func (c SecurityConfig) check() error {
 	return at("security.key_file", err)
 }
 
-// check tries each setting alone, to learn which key is at fault.
-func (r RegroupConfig) check(table string) error {
-	alone := func(key string, one RegroupConfig) error {
-		return at(table+"."+key, one.over(regroup.Defaults(regroup.Adaptive)).Validate())
-	}
-	return cmp.Or(
-		alone("policy", RegroupConfig{Policy: r.Policy}),
-		alone("split_threshold", RegroupConfig{SplitThreshold: r.SplitThreshold}),
-		alone("merge_threshold", RegroupConfig{MergeThreshold: r.MergeThreshold}),
-		alone("stability_threshold", RegroupConfig{StabilityThreshold: r.StabilityThreshold}),
-		alone("control_interval", RegroupConfig{ControlInterval: r.ControlInterval}),
-		alone("report_interval", RegroupConfig{ReportInterval: r.ReportInterval}),
-		alone("max_groups", RegroupConfig{MaxGroups: r.MaxGroups}),
-	)
+func checkRegroup(table string, a regroup.Amendment) error {
+	key, err := a.Check()
+	return at(table+"."+key, err)
 }
 
 func (c Config) checkChannels() error {
@@ -149,10 +138,10 @@ func (c Config) checkChannels() error {
 			return at(table+".name", fmt.Errorf("%s is there twice: list all its renditions under one name", channel.Name))
 		}
 		seen = append(seen, channel.Name)
-		if err := cmp.Or(at(table+".name", names.Check(channel.Name)), channel.checkListing(table), channel.Regroup.check(table+".regroup")); err != nil {
+		if err := cmp.Or(at(table+".name", names.Check(channel.Name)), channel.checkListing(table), checkRegroup(table+".regroup", channel.Regroup)); err != nil {
 			return err
 		}
-		if len(channel.Sources) == 0 && len(channel.Backups)+len(channel.Ladder) == 0 && channel.Regroup != (RegroupConfig{}) {
+		if len(channel.Sources) == 0 && len(channel.Backups)+len(channel.Ladder) == 0 && channel.Regroup != (regroup.Amendment{}) {
 			continue
 		}
 		if slices.Contains(slices.Concat(channel.Sources, channel.Backups), "-") {

@@ -19,16 +19,16 @@ import (
 // An address is HOST:PORT, and either half may be left out. Port 0 takes a free
 // port, which Server.Addr or Server.AdminAddr then reports.
 type Config struct {
-	Server    ServerConfig    `toml:"server"`
-	Cluster   ClusterConfig   `toml:"cluster"`
-	Multicast MulticastConfig `toml:"multicast"`
-	Announce  AnnounceConfig  `toml:"announce"`
-	Security  SecurityConfig  `toml:"security"`
-	Admin     AdminConfig     `toml:"admin"`
-	Gateway   GatewayConfig   `toml:"gateway"`
-	NDN       NDNConfig       `toml:"ndn"`
-	Regroup   RegroupConfig   `toml:"regroup"`
-	Channels  []ChannelConfig `toml:"channel"`
+	Server    ServerConfig      `toml:"server"`
+	Cluster   ClusterConfig     `toml:"cluster"`
+	Multicast MulticastConfig   `toml:"multicast"`
+	Announce  AnnounceConfig    `toml:"announce"`
+	Security  SecurityConfig    `toml:"security"`
+	Admin     AdminConfig       `toml:"admin"`
+	Gateway   GatewayConfig     `toml:"gateway"`
+	NDN       NDNConfig         `toml:"ndn"`
+	Regroup   regroup.Amendment `toml:"regroup"`
+	Channels  []ChannelConfig   `toml:"channel"`
 
 	// Log takes the server's log; nil discards it.
 	Log *slog.Logger `toml:"-"`
@@ -100,19 +100,6 @@ type AdminConfig struct {
 	Listen string `toml:"listen"`
 }
 
-// RegroupConfig amends a policy's usual settings, which regroup.Settings
-// explains. What is nil or empty is inherited.
-type RegroupConfig struct {
-	Policy             regroup.Policy `toml:"policy"`
-	SplitThreshold     *float64       `toml:"split_threshold"`
-	MergeThreshold     *float64       `toml:"merge_threshold"`
-	StabilityThreshold *float64       `toml:"stability_threshold"`
-	ControlInterval    *time.Duration `toml:"control_interval"`
-	ReportInterval     *time.Duration `toml:"report_interval"`
-	MaxGroups          *int           `toml:"max_groups"`
-	Move               *bool          `toml:"move"`
-}
-
 // ChannelConfig is a channel of which this server is an origin. Without
 // sources, it only holds settings for a channel that comes from another server.
 type ChannelConfig struct {
@@ -130,9 +117,9 @@ type ChannelConfig struct {
 	// Module is a WebAssembly file that chooses the pictures that viewers get.
 	Module string `toml:"module"`
 	// Program picks one from a source that has several.
-	Program int           `toml:"program"`
-	Plain   PlainConfig   `toml:"plain"`
-	Regroup RegroupConfig `toml:"regroup"`
+	Program int               `toml:"program"`
+	Plain   PlainConfig       `toml:"plain"`
+	Regroup regroup.Amendment `toml:"regroup"`
 }
 
 // DefaultConfig returns a secure server without channels or peers.
@@ -155,30 +142,6 @@ func DefaultConfig() Config {
 		Announce: AnnounceConfig{Enabled: true, Interval: time.Second},
 		Gateway:  defaultGateway(),
 		NDN:      NDNConfig{Enabled: true, CacheMiB: 64},
-		Regroup:  RegroupConfig{Policy: regroup.Adaptive},
-	}
-}
-
-// over returns base as r amends it. Another policy brings its own thresholds
-// and intervals.
-func (r RegroupConfig) over(base regroup.Settings) regroup.Settings {
-	s := base
-	if r.Policy != "" && r.Policy != base.Policy {
-		s = regroup.Defaults(r.Policy)
-		s.MaxGroups, s.Move = base.MaxGroups, base.Move
-	}
-	amend(&s.SplitThreshold, r.SplitThreshold)
-	amend(&s.MergeThreshold, r.MergeThreshold)
-	amend(&s.StabilityThreshold, r.StabilityThreshold)
-	amend(&s.ControlInterval, r.ControlInterval)
-	amend(&s.ReportInterval, r.ReportInterval)
-	amend(&s.MaxGroups, r.MaxGroups)
-	amend(&s.Move, r.Move)
-	return s
-}
-
-func amend[T any](setting, change *T) {
-	if change != nil {
-		*setting = *change
+		Regroup:  regroup.Amendment{Policy: regroup.Adaptive},
 	}
 }

@@ -41,7 +41,7 @@ type settings struct {
 
 	mu         sync.Mutex
 	live       livesettings.Table
-	configured map[string]RegroupConfig
+	configured map[string]regroup.Amendment
 	// digests is of configured, as it was at the last start or reload.
 	digests map[string]string
 	inForce map[string]regroup.Settings
@@ -71,9 +71,9 @@ func (s *settings) configure(c Config) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	before := s.digests
-	s.configured, s.digests = map[string]RegroupConfig{}, map[string]string{}
+	s.configured, s.digests = map[string]regroup.Amendment{}, map[string]string{}
 	for _, channel := range append([]ChannelConfig{{Regroup: c.Regroup}}, c.Channels...) {
-		if channel.Regroup != (RegroupConfig{}) {
+		if channel.Regroup != (regroup.Amendment{}) {
 			s.configured[channel.Name], s.digests[channel.Name] = channel.Regroup, digest(channel.Regroup)
 		}
 	}
@@ -96,7 +96,7 @@ func (s *settings) configure(c Config) {
 
 // digest is stored, and must not change between releases: an upgrade would pass
 // for an edit, and withdraw the live settings. So keys that are unset do not count.
-func digest(r RegroupConfig) string {
+func digest(r regroup.Amendment) string {
 	sum := sha256.New()
 	for field, value := range reflect.ValueOf(r).Fields() {
 		if !value.IsZero() {
@@ -176,13 +176,13 @@ func (s *settings) publish(news []livesettings.Entry) {
 }
 
 func (s *settings) resolve() map[string]regroup.Settings {
-	common := s.configured[""].over(regroup.Defaults(regroup.Adaptive))
+	common := s.configured[""].Over(regroup.Defaults(regroup.Adaptive))
 	if live := s.live[""].Settings; live != nil {
 		common = *live
 	}
 	resolved := map[string]regroup.Settings{}
 	for channel, configured := range s.configured {
-		resolved[channel] = configured.over(common)
+		resolved[channel] = configured.Over(common)
 	}
 	resolved[""] = common
 	for channel, e := range s.live {

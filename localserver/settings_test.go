@@ -47,7 +47,7 @@ func splitAt(threshold float64) *regroup.Settings {
 
 func TestLiveSettingsLastUntilTheConfigurationIsEdited(t *testing.T) {
 	path, c := filepath.Join(t.TempDir(), "a"), DefaultConfig()
-	c.Channels = []ChannelConfig{{Name: "news", Regroup: RegroupConfig{MaxGroups: new(3)}}}
+	c.Channels = []ChannelConfig{{Name: "news", Regroup: regroup.Amendment{MaxGroups: new(3)}}}
 	if err := startSettings(t, path, c).change("", splitAt(0.5)); err != nil {
 		t.Fatal(err)
 	}

@@ -50,13 +50,10 @@ func (c Change) Apply(s regroup.Settings) (regroup.Settings, error) {
 	if c.Policy != nil {
 		s = withPolicy(s, regroup.Policy(*c.Policy))
 	}
-	amend(&s.SplitThreshold, c.SplitThreshold)
-	amend(&s.MergeThreshold, c.MergeThreshold)
-	amend(&s.StabilityThreshold, c.StabilityThreshold)
-	amend(&s.MaxGroups, c.MaxGroups)
-	amend(&s.Move, c.Move)
-	amendDuration(&s.ControlInterval, c.ControlSeconds)
-	amendDuration(&s.ReportInterval, c.ReportSeconds)
+	s = regroup.Amendment{
+		SplitThreshold: c.SplitThreshold, MergeThreshold: c.MergeThreshold, StabilityThreshold: c.StabilityThreshold,
+		ControlInterval: duration(c.ControlSeconds), ReportInterval: duration(c.ReportSeconds), MaxGroups: c.MaxGroups, Move: c.Move,
+	}.Over(s)
 	if err := s.Validate(); err != nil {
 		return s, refuse(http.StatusBadRequest, "%v", err)
 	}
@@ -82,15 +79,10 @@ func follow[T comparable](setting *T, from, to T) {
 	}
 }
 
-func amend[T any](setting, change *T) {
-	if change != nil {
-		*setting = *change
-	}
-}
-
-func amendDuration(setting *time.Duration, seconds *float64) {
+func duration(seconds *float64) *time.Duration {
 	const limit = 1e9 // invalid, yet far from overflow
-	if seconds != nil {
-		*setting = time.Duration(max(-limit, min(*seconds, limit)) * float64(time.Second)).Round(time.Microsecond)
+	if seconds == nil {
+		return nil
 	}
+	return new(time.Duration(max(-limit, min(*seconds, limit)) * float64(time.Second)).Round(time.Microsecond))
 }

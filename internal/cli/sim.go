@@ -133,7 +133,7 @@ func loadScenario(name string) (*scenario.Scenario, error) {
 
 // settingsFor returns a scenario's settings, as the flags of addSettingsFlags amend them.
 func settingsFor(cmd *cobra.Command, sc *scenario.Scenario) (regroup.Settings, error) {
-	settings, err := changeFromFlags(cmd).Apply(sc.Regroup.Settings(""))
+	settings, err := changeFromFlags(cmd).Apply(sc.Settings(""))
 	if err != nil {
 		return settings, usagef("%w", err)
 	}

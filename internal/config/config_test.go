@@ -73,7 +73,7 @@ func TestSampleShowsEveryDefault(t *testing.T) {
 		}
 	}
 	want, s := Default(), regroup.Defaults(regroup.Adaptive)
-	want.Regroup = localserver.RegroupConfig{
+	want.Regroup = regroup.Amendment{
 		Policy: s.Policy, SplitThreshold: &s.SplitThreshold, MergeThreshold: &s.MergeThreshold, StabilityThreshold: &s.StabilityThreshold,
 		ControlInterval: &s.ControlInterval, ReportInterval: &s.ReportInterval, MaxGroups: &s.MaxGroups, Move: &s.Move,
 	}
@@ -140,7 +140,7 @@ func TestFirstReleaseFile(t *testing.T) {
 	want.Announce = localserver.AnnounceConfig{Interval: 2 * time.Second}
 	want.Gateway = localserver.GatewayConfig{Listen: ":8473", Window: 2 * time.Minute, MemoryMiB: 256, MaxClients: 200}
 	want.NDN = localserver.NDNConfig{Port: 6363, CacheMiB: 16}
-	want.Regroup = localserver.RegroupConfig{
+	want.Regroup = regroup.Amendment{
 		Policy: regroup.Thesis, SplitThreshold: new(0.3), MergeThreshold: new(0.15), StabilityThreshold: new(0.25),
 		ControlInterval: new(5 * time.Second), ReportInterval: new(500 * time.Millisecond), MaxGroups: new(4), Move: new(false),
 	}
@@ -152,7 +152,7 @@ func TestFirstReleaseFile(t *testing.T) {
 			Module: filepath.Join("testdata", "v1", "keys.wasm"),
 			Plain:  localserver.PlainConfig{Group: "239.255.1.1:5004", MaxRate: 2 * unit.Mbps, SAPGroup: "239.255.255.254"},
 		},
-		{Name: "hall-2", Regroup: localserver.RegroupConfig{Policy: regroup.Off}},
+		{Name: "hall-2", Regroup: regroup.Amendment{Policy: regroup.Off}},
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got\n%+v, %v, want\n%+v", got, err, want)

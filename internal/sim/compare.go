@@ -92,7 +92,7 @@ func (c Comparison) seeds(sc *scenario.Scenario) int {
 // trials has one for each seed and then, if it applies, the long one.
 func (c Comparison) trials(sc *scenario.Scenario, policy regroup.Policy) []Trial {
 	var trials []Trial
-	settings := sc.Regroup.Settings(policy)
+	settings := sc.Settings(policy)
 	for seed := range c.seeds(sc) {
 		trials = append(trials, Trial{Scenario: sc, Settings: settings, Seed: uint64(seed + 1)})
 	}

@@ -21,7 +21,7 @@ func trial(t testing.TB, name string, policy regroup.Policy) Trial {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Trial{Scenario: sc, Settings: sc.Regroup.Settings(policy), Seed: 1, Series: true}
+	return Trial{Scenario: sc, Settings: sc.Settings(policy), Seed: 1, Series: true}
 }
 
 func run(t testing.TB, trial Trial) *Result {

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"github.com/rillcast/rillcast/internal/tomlfile"
 	"github.com/rillcast/rillcast/internal/unit"
 	"github.com/rillcast/rillcast/internal/vnet"
-	"github.com/rillcast/rillcast/regroup"
 )
 
 // Limits of a scenario.
@@ -107,24 +105,9 @@ func (c *checker) source() {
 	slices.Sort(ladder)
 }
 
-// regroup tries each setting alone, to know which key to blame.
 func (c *checker) regroup() {
-	r := c.Regroup
-	for _, one := range []struct {
-		key string
-		Regroup
-	}{
-		{"policy", Regroup{Policy: r.Policy}},
-		{"split_threshold", Regroup{SplitThreshold: r.SplitThreshold}},
-		{"merge_threshold", Regroup{MergeThreshold: r.MergeThreshold}},
-		{"stability_threshold", Regroup{StabilityThreshold: r.StabilityThreshold}},
-		{"control_interval", Regroup{ControlInterval: r.ControlInterval}},
-		{"report_interval", Regroup{ReportInterval: r.ReportInterval}},
-		{"max_groups", Regroup{MaxGroups: r.MaxGroups}},
-	} {
-		err := one.Settings(cmp.Or(one.Policy, regroup.Adaptive)).Validate()
-		c.require(err == nil, "regroup."+one.key, "%v", err)
-	}
+	key, err := c.Regroup.Check()
+	c.require(err == nil, "regroup."+key, "%v", err)
 }
 
 func (c *checker) nodes() {

@@ -23,14 +23,14 @@ type Scenario struct {
 	Duration    time.Duration `toml:"duration"`
 	Switches    []string      `toml:"switches"`
 	// Hosts are the ends of TCP transfers.
-	Hosts     []string   `toml:"hosts"`
-	Source    Source     `toml:"source"`
-	Regroup   Regroup    `toml:"regroup"`
-	Servers   []Server   `toml:"server"`
-	Links     []Link     `toml:"link"`
-	Viewers   []Viewers  `toml:"viewers"`
-	Transfers []Transfer `toml:"tcp"`
-	Changes   []Change   `toml:"change"`
+	Hosts     []string          `toml:"hosts"`
+	Source    Source            `toml:"source"`
+	Regroup   regroup.Amendment `toml:"regroup"`
+	Servers   []Server          `toml:"server"`
+	Links     []Link            `toml:"link"`
+	Viewers   []Viewers         `toml:"viewers"`
+	Transfers []Transfer        `toml:"tcp"`
+	Changes   []Change          `toml:"change"`
 }
 
 // Source is either a ladder of MPEG-TS rates, or video that takes any rate up to a limit.
@@ -39,35 +39,11 @@ type Source struct {
 	AnyRate unit.Rate   `toml:"any_rate"`
 }
 
-// Regroup holds the settings that differ from the policy's defaults.
-type Regroup struct {
-	Policy             regroup.Policy `toml:"policy"`
-	SplitThreshold     *float64       `toml:"split_threshold"`
-	MergeThreshold     *float64       `toml:"merge_threshold"`
-	StabilityThreshold *float64       `toml:"stability_threshold"`
-	ControlInterval    *time.Duration `toml:"control_interval"`
-	ReportInterval     *time.Duration `toml:"report_interval"`
-	MaxGroups          *int           `toml:"max_groups"`
-	Move               *bool          `toml:"move"`
-}
-
 // Settings returns the settings under a policy, or under the file's if that is empty.
-func (r Regroup) Settings(policy regroup.Policy) regroup.Settings {
-	s := regroup.Defaults(cmp.Or(policy, r.Policy, regroup.Adaptive))
-	override(&s.SplitThreshold, r.SplitThreshold)
-	override(&s.MergeThreshold, r.MergeThreshold)
-	override(&s.StabilityThreshold, r.StabilityThreshold)
-	override(&s.ControlInterval, r.ControlInterval)
-	override(&s.ReportInterval, r.ReportInterval)
-	override(&s.MaxGroups, r.MaxGroups)
-	override(&s.Move, r.Move)
-	return s
-}
-
-func override[T any](target, value *T) {
-	if value != nil {
-		*target = *value
-	}
+func (s *Scenario) Settings(policy regroup.Policy) regroup.Settings {
+	a := s.Regroup
+	a.Policy = cmp.Or(policy, a.Policy, regroup.Adaptive)
+	return a.Over(regroup.Defaults(a.Policy))
 }
 
 // Server is a server. If none is an origin, the first is.
@@ -159,6 +135,12 @@ func (c Change) apply(s *vnet.Shape) {
 	override(&s.Rate, c.Rate)
 	override(&s.Delay, c.Delay)
 	override(&s.Loss, c.Loss)
+}
+
+func override[T any](target, value *T) {
+	if value != nil {
+		*target = *value
+	}
 }
 
 // Audience returns the number of viewers.

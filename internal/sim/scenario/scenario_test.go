@@ -54,7 +54,7 @@ func TestVersion1IsStillRead(t *testing.T) {
 	}
 	const ms = time.Millisecond
 	shape := Shape{Rate: 20e6, Delay: ms, Queue: 50, Bucket: 3000, Loss: 0.01, Burst: 20 * ms, Jitter: 2 * ms, Reorder: 0.02, MulticastRate: 6e6, MulticastLoss: 0.03}
-	if s.Links[0].Shape != shape || s.Regroup.Settings("").ControlInterval != 5*time.Second || s.Source.Ladder[0] != 300e3 || s.Audience() != 3 {
+	if s.Links[0].Shape != shape || s.Settings("").ControlInterval != 5*time.Second || s.Source.Ladder[0] != 300e3 || s.Audience() != 3 {
 		t.Errorf("got %+v", s)
 	}
 }

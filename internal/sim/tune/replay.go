@@ -100,20 +100,20 @@ func ladderOf(s recording.Setup) []unit.Rate {
 	return ladder
 }
 
-func regroupOf(setup recording.Setup) scenario.Regroup {
+func regroupOf(setup recording.Setup) regroup.Amendment {
 	s := setup.Settings
-	r := scenario.Regroup{
+	r := regroup.Amendment{
 		Policy: regroup.Policy(s.Policy), SplitThreshold: &s.SplitThreshold, MergeThreshold: &s.MergeThreshold, StabilityThreshold: &s.StabilityThreshold,
 		ControlInterval: new(seconds(s.ControlSeconds)), ReportInterval: new(seconds(s.ReportSeconds)), MaxGroups: &s.MaxGroups,
 	}
-	if r.Settings("").Validate() != nil { // a later version's, perhaps
-		return scenario.Regroup{}
+	if _, err := r.Check(); err != nil { // a later version's, perhaps
+		return regroup.Amendment{}
 	}
 	return r
 }
 
 func addViewer(sc *scenario.Scenario, reports []recording.Report, from time.Duration, topKbps float64) {
-	interval := sc.Regroup.Settings("").ReportInterval
+	interval := sc.Settings("").ReportInterval
 	v := scenario.Viewers{
 		Name: fmt.Sprint("v", len(sc.Viewers)+1), Switch: sc.Switches[0], MaxRate: kbps(reports[0].MaxKbps),
 		Join: max(reports[0].At-from-interval, 0),
