@@ -95,6 +95,36 @@ func TestACrowdKeepsItsQualityBesideOneSlowViewer(t *testing.T) {
 	}
 }
 
+// Links a little either side of a rung pass some bursts and fail others.
+func TestViewersWhoseLinksBarelyFitComeToRest(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	l.addServer("s2", server.Config{})
+	all := l.crowd(2)
+	for _, kbps := range []unit.Rate{520, 850, 860, 870, 1100, 1890, 1950, 2120, 3700, 3800} {
+		all = append(all, l.watchFrom(l.lan, vnet.Shape{Rate: kbps * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{}))
+		l.Run(300 * time.Millisecond)
+	}
+	l.Run(time.Minute)
+	switches := func() (n int) {
+		for _, w := range all {
+			n += w.Played.Switches
+		}
+		return n
+	}
+	before := switches()
+	if l.Run(5 * time.Minute); switches() > before {
+		t.Errorf("there were %d more switches", switches()-before)
+	}
+}
+
+func TestAViewerThatJoinedOnANarrowLinkClimbsWhenItIsWidened(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	w := l.watchFrom(l.lan, vnet.Shape{Rate: unit.Mbps, Delay: time.Millisecond}, viewer.Config{})
+	l.Run(time.Minute)
+	w.throttle(unit.Gbps)
+	l.within(25*second, "it is on top", l.on(k3500, w))
+}
+
 func TestPolicyOffSlowsEverybody(t *testing.T) {
 	l := newLab(t, server.Config{Settings: regroup.Defaults(regroup.Off)}, standard)
 	all := l.crowd(3)

@@ -74,7 +74,7 @@ func (g *group) limiterDelay(now unit.Instant) *delay {
 
 // noteFelt tells the slower groups that are probing of a member's new queue.
 func (m *member) noteFelt() {
-	if m.latest-m.usual < feltQueue {
+	if m.latest-m.usual < feltQueue || m.group.locked() || m.group.probe.open { // a queue of its own making
 		return
 	}
 	for _, g := range m.ch.groups {
@@ -92,7 +92,7 @@ func (s *Server) guardUplink(now unit.Instant) {
 	}
 	for _, victim := range s.groups {
 		d := victim.limiterDelay(now)
-		if d == nil || !victim.regroupable() || d.standing-d.usual < harmful || now < d.accusing.at {
+		if d == nil || !victim.regroupable() || victim.locked() || d.standing-d.usual < harmful || now < d.accusing.at {
 			continue
 		}
 		for _, g := range s.groups {

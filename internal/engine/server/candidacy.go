@@ -95,15 +95,20 @@ func (c *candidacy) strain(now unit.Instant, m *member, proof *signaling.Proof) 
 	c.advance(now)
 }
 
-// fitIn allows for a test that was strained beside a faster group. The two may
-// share the uplink, and then the way up is to join that group, not to crowd it.
+// fitIn allows for a test that one member's strain cut short, so that the others
+// have proved no more than it. Beside a faster group the two may share the uplink,
+// and then the way up is to join that group, not to crowd it.
 func (c *candidacy) fitIn() {
-	g := c.group
+	if !c.strained {
+		return
+	}
+	g, proved := c.group, c.group.limit
 	faster := func(other *group) bool { return other != g && other.regroupable() && other.level > g.limit }
-	if g.probe.crowded = c.strained && slices.ContainsFunc(c.ch.groups, faster); g.probe.crowded {
-		for _, m := range g.members {
-			m.ceiling = min(m.ceiling, c.request.Rate*probeMargin)
-		}
+	if g.probe.crowded = slices.ContainsFunc(c.ch.groups, faster); g.probe.crowded {
+		proved = c.request.Rate * probeMargin
+	}
+	for _, m := range g.members {
+		m.ceiling = min(m.ceiling, proved)
 	}
 }
 

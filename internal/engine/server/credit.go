@@ -164,7 +164,7 @@ func (m *member) backUp(until unit.Instant) {
 // figures are still falling then, and a split that is too slight would put two
 // fast streams on the uplink. A probe soon corrects a cut that was too deep.
 func (m *member) cautious(rate unit.Rate, rivalled bool) unit.Rate {
-	if rivalled && m.ceiling == unit.Unlimited && rate < m.group.level {
+	if rivalled && m.ceiling == unit.Unlimited && rate < m.group.level && !m.tight(m.group.level) {
 		return min(rate, 0.45*m.group.level)
 	}
 	return rate
@@ -178,6 +178,9 @@ func (m *member) lower(now unit.Instant, to unit.Rate) {
 	crossed := to < g.level && m.ceiling >= g.level
 	if m.ceiling, g.stale = to, true; !crossed {
 		return
+	}
+	if m.tight(g.level) {
+		m.tooTight = g.level
 	}
 	if now.Sub(m.relapsedAt) > forgiveTime {
 		m.relapses = 0

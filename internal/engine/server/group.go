@@ -57,6 +57,8 @@ type group struct {
 	changedAt unit.Instant
 	lastHold  string
 	heldAt    unit.Instant
+	// testAt is the earliest that it is tested on another server.
+	testAt unit.Instant
 }
 
 func (g *group) multicast() bool { return g.owner == nil }

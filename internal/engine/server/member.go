@@ -68,8 +68,7 @@ func (s *Server) fromMember(now unit.Instant, m *member, message signaling.Messa
 			m.settle(now)
 		}
 	case *signaling.Sized:
-		m.capacity, m.sizedAt = message.Capacity, now
-		m.place(now)
+		m.onSized(now, message.Capacity)
 	case *signaling.Unheard:
 		m.onUnheard(now, message)
 	case *signaling.Demand:

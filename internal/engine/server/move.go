@@ -12,6 +12,10 @@ import (
 	"github.com/rillcast/rillcast/signaling"
 )
 
+// ownLinkRest is the rest after a test that a member's own link has failed. No
+// server can help with that, and each test overloads it.
+const ownLinkRest = time.Hour
+
 // test is this server's group being tried on a peer.
 type test struct {
 	*signaling.Current
@@ -24,7 +28,7 @@ type test struct {
 
 // candidateFor returns the peer to test a group on now, or nil.
 func (s *Server) candidateFor(now unit.Instant, g *group) *peer {
-	if s.outgoing != nil || s.incoming != nil || s.draining || now < s.testAt {
+	if s.outgoing != nil || s.incoming != nil || s.draining || now < s.testAt || now < g.testAt {
 		return nil
 	}
 	var peers []*peer
@@ -86,6 +90,9 @@ func (t *test) judge(result unit.Rate) bool {
 	t.result, t.present = result, max(stats.Mean(g.samples[len(g.samples)-recent:]), unit.Kbps)
 	return regroup.ShouldMove(g.ch.settings().Policy, g.ch.choices(), result, t.present)
 }
+
+// fillsItsLink reports whether the member's narrowest link has no room for the next rung.
+func (m *member) fillsItsLink() bool { return m.tight(m.group.nextGoal()) }
 
 // excuse takes a member that is leaving the group out of the test.
 func (t *test) excuse(now unit.Instant, m *member) {
@@ -156,10 +163,16 @@ func (s *Server) concludeMoves(now unit.Instant) {
 		e.Text = fmt.Sprintf("group %d stays: the test on %s ended because %s", g.id, t.peer.Name, reason)
 	}
 	g.event(now, e)
+	for _, m := range g.members {
+		m.accusing.at = max(m.accusing.at, now.Add(blameSpan)) // the test's queue is nobody else's doing
+	}
 	if outcome == signaling.Declined {
 		// Each server waits a time of its own, or two would cross for ever.
 		s.testAt = now.Add(2*time.Second + time.Duration(s.cfg.Rand.Int64N(int64(3*time.Second))))
 		return
+	}
+	if outcome == signaling.Stayed && g.ch.adaptive() && slices.ContainsFunc(g.members, (*member).fillsItsLink) {
+		g.testAt = now.Add(ownLinkRest)
 	}
 	if g.ch.scout.Record(now, g.id, t.peer.Name, gain); g.ended {
 		g.ch.scout.Forget(g.id)

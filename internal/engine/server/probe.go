@@ -150,7 +150,7 @@ func (m *member) onProof(now unit.Instant, proof *signaling.Proof) {
 	}
 	if m.verdict == awaited {
 		p.awaiting--
-		if m.verdict = failed; proof.Passed && proof.Steady.OrUnlimited() > p.goal {
+		if m.verdict = failed; proof.Passed && proof.Steady.OrUnlimited() > p.goal && m.bearsOut(now, p.goal) {
 			m.verdict = passed
 		}
 		if !proof.Passed && g.thinned() && p.trial == nil {

@@ -29,6 +29,8 @@ type sizing struct {
 	trainAt, sizedAt unit.Instant
 	// sized is set once a newcomer's first ceiling has been chosen.
 	sized bool
+	// tooTight is a rung that the link has room for on average, and has failed to carry.
+	tooTight unit.Rate
 }
 
 // sizeUp sends a newcomer's train when it can, and reports whether the wait for it is over.
@@ -41,7 +43,7 @@ func (m *member) sizeUp(now unit.Instant) bool {
 		m.startWithin(m.join.Level * probeMargin) // it has been playing that
 	case m.sizedAt != 0 || m.trainAt != 0 && now.Sub(m.trainAt) > trainWait:
 		// A path that loses the train is no place for optimism.
-		m.startWithin(cmp.Or(m.capacity, m.ch.rungs[0]*probeMargin))
+		m.startWithin(cmp.Or(m.capacity/probeMargin, m.ch.rungs[0]*probeMargin))
 	case m.trainAt == 0 && !m.sendTrain(now):
 		m.sized = now.Sub(m.joinedAt) > trainWait
 	}
@@ -64,6 +66,36 @@ func (m *member) fits(now unit.Instant, rate unit.Rate) bool {
 		m.sendTrain(now)
 	}
 	return false
+}
+
+// tight reports whether the member's link, as last measured, leaves a rung less
+// room than its keyframes and repairs may take.
+func (m *member) tight(rung unit.Rate) bool {
+	return m.capacity > 0 && m.capacity < paceMargin*rung
+}
+
+// widthFor returns how wide the member's link must be for it to rise to goal.
+func (m *member) widthFor(goal unit.Rate) unit.Rate {
+	if m.tooTight > 0 && goal >= m.tooTight {
+		return max(goal, paceMargin*m.tooTight)
+	}
+	return goal
+}
+
+// bearsOut reports whether a burst that the member has passed is to be believed.
+// A link that is nearly wide enough passes now and then, and fails soon after.
+func (m *member) bearsOut(now unit.Instant, goal unit.Rate) bool {
+	width := m.widthFor(goal)
+	unmeasurable := m.relay() || m.trainAt != 0 && m.capacity == 0
+	return unmeasurable || m.capacity > width || m.fits(now, width)
+}
+
+func (m *member) onSized(now unit.Instant, capacity unit.Rate) {
+	if capacity > paceMargin*m.capacity {
+		m.probing = backoff{} // the link has been widened
+	}
+	m.capacity, m.sizedAt = capacity, now
+	m.place(now)
 }
 
 func (m *member) sendTrain(now unit.Instant) bool {

@@ -34,10 +34,11 @@ func (g *group) beginTrial(now unit.Instant) bool {
 	if faster != nil && g.regroupable() && g.ch.adaptive() {
 		p.goal = faster.level * probeMargin
 		for _, m := range g.members {
-			eligible := now >= m.trialing.at && m.want >= faster.level && m.needs(p.goal) && now >= m.bannedUntil && !m.troubled(now) && m.fits(now, p.goal)
+			eligible := now >= m.trialing.at && m.want >= faster.level && m.needs(p.goal) && now >= m.bannedUntil && !m.troubled(now) && m.fits(now, m.widthFor(p.goal))
 			if m.verdict = unjudged; eligible {
 				trial := m.assignment(faster)
 				trial.Trial, m.verdict = true, awaited
+				m.excusedUntil = now.Add(trialTime + blameSpan) // two streams may be too much, though either fits
 				g.ch.s.host.Send(m.conn, trial)
 				p.open, p.awaiting, p.verdictAt = true, p.awaiting+1, now.Add(trialTime)
 			}
