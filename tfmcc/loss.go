@@ -78,6 +78,7 @@ func (r *Receiver) loseBetween(now Instant, before, after packet) {
 		i = max(i+1, math.Floor(float64(eventEnd-before.sent)/spacing)+1)
 	}
 	r.history.lastLost = after.seq - 1
+	r.overflows.noteLoss(max(r.rtt.smoothed, r.rtt.latest))
 }
 
 // lose records one lost packet.
@@ -85,7 +86,7 @@ func (r *Receiver) lose(now Instant, p packet) {
 	switch {
 	case !r.HaveLoss():
 		r.history.seed(p, r.packetSize, r.rateRTT(), r.ReceiveRate(now))
-	case p.seq > r.history.event.seq && p.sent > r.history.event.sent+r.rateRTT():
+	case p.seq > r.history.event.seq && p.sent > r.history.event.sent+r.overflows.eventLength(r.rateRTT()):
 		r.history.open(p)
 	}
 }

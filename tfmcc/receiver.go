@@ -36,11 +36,12 @@ type Receiver struct {
 	maxRTT  time.Duration
 	clock   time.Duration // sent, unwrapped
 
-	rtt     pathRTT
-	meter   meter
-	gaps    gapFinder
-	history history
-	timer   feedbackTimer
+	rtt       pathRTT
+	meter     meter
+	gaps      gapFinder
+	history   history
+	overflows overflows
+	timer     feedbackTimer
 }
 
 // NewReceiver returns a receiver that has yet to see a packet.
@@ -82,6 +83,9 @@ func (r *Receiver) OnData(now Instant, h *Header, size int) {
 	}
 	r.rtt.track(TimestampOf(now)-h.Sent, elapsed, now < r.excused)
 	r.findLosses(now, packet{h.Seq, r.clock})
+	if r.rtt.known() && r.overflows.track(r.rtt.smoothed) && r.HaveLoss() {
+		r.OnMark(now)
+	}
 	r.schedule(now, h, pause)
 }
 
