@@ -61,27 +61,27 @@ func plotComparison(outcomes []outcome) []byte {
 		y := height - top
 		c.FillPolygon(fill, []vg.Point{{X: x, Y: y}, {X: x + w, Y: y}, {X: x + w, Y: y - h}, {X: x, Y: y - h}})
 	}
-	write := func(fill color.Color, size, x, middle vg.Length, align draw.XAlignment, text string) {
+	write := func(fill color.Color, size, x, middle vg.Length, text string) {
 		face := font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
-		style := draw.TextStyle{Color: fill, Font: face, XAlign: align, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+		style := draw.TextStyle{Color: fill, Font: face, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 		c.FillText(style, vg.Point{X: x, Y: height - middle}, text)
 	}
 	middle := func(row int) vg.Length { return vg.Length(headHeight + row*rowHeight + rowHeight/2) }
 
 	box(color.White, 0, 0, width, height)
-	write(faintInk, 9, nameWidth, height-footHeight/2, draw.XLeft,
+	write(faintInk, 9, nameWidth, height-footHeight/2,
 		"Mbit/s received, on the wire for viewers. The top rendition is 3.5 Mbit/s before headers. Longer is better.")
 	for row, who := range contenders {
-		write(ink, 10.5, nameWidth-8, middle(row), draw.XRight, who.name)
+		write(ink, 10.5, 8, middle(row), who.name)
 	}
 	x := vg.Length(nameWidth - courseGap)
 	for _, col := range columns {
 		if col.title != "" {
 			x += courseGap
-			write(ink, 13, x, 16, draw.XLeft, col.title)
-			write(faintInk, 9, x, 32, draw.XLeft, col.setting)
+			write(ink, 13, x, 16, col.title)
+			write(faintInk, 9, x, 32, col.setting)
 		}
-		write(ink, 10, x, headHeight-10, draw.XLeft, col.name)
+		write(ink, 10, x, headHeight-10, col.name)
 		for row, o := range outcomes {
 			kbps, loss := col.value(o)
 			length, label := vg.Length(kbps/1000*pointsPerMbps), fmt.Sprintf("%.1f", kbps/1000)
@@ -89,7 +89,7 @@ func plotComparison(outcomes []outcome) []byte {
 				label += fmt.Sprintf(", %.0f%% lost", 100*loss)
 			}
 			box(barColour(row), x, middle(row)-7, length, 14)
-			write(ink, 10, x+length+4, middle(row), draw.XLeft, label)
+			write(ink, 10, x+length+4, middle(row), label)
 		}
 		box(faintInk, x-0.5, headHeight, 0.5, vg.Length(len(outcomes)*rowHeight))
 		x += columnWidth
