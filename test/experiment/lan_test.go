@@ -90,7 +90,6 @@ func badPaths(tb testing.TB, while time.Duration) {
 	all := r.joinAll(4, s)
 	clean, walled := all[0], all[3]
 	r.report(r.await("the walled viewer is on top", playing(3500, clean, walled)).Seconds(), "s-to-top-walled")
-	r.report(walled.keys[0].at.Sub(walled.started).Seconds(), "s-to-picture-walled")
 	start := time.Now()
 	time.Sleep(while)
 	end := time.Now()
@@ -98,6 +97,7 @@ func badPaths(tb testing.TB, while time.Duration) {
 	for _, v := range all {
 		v.Kill()
 	}
+	r.report(walled.keys[0].at.Sub(walled.started).Seconds(), "s-to-picture-walled")
 	for i, name := range []string{"clean", "random", "bursts", "walled"} {
 		r.report(all[i].kbps(start, end), "kbps-"+name)
 		r.report(all[i].verdict().Freeze.Duration().Seconds(), "s-freeze-"+name)
