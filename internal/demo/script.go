@@ -16,9 +16,9 @@ const (
 	queuePackets = 12
 
 	// patience ends a wait for what may never come: the visitor is free to
-	// change the thresholds, or to turn regrouping off. It outlasts the rest
-	// after one failed test.
-	patience = 45 * time.Second
+	// change the thresholds, or to turn regrouping off. It outlasts the rests
+	// after two failed tests, since a busy machine can make one fail.
+	patience = 2 * time.Minute
 	// beat is time to see the result of one scene before the next.
 	beat = 3 * time.Second
 	// rest is about how long a server leaves a group alone after a move.
