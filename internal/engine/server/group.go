@@ -57,8 +57,8 @@ type group struct {
 	changedAt unit.Instant
 	lastHold  string
 	heldAt    unit.Instant
-	// testAt is the earliest that it is tested on another server.
-	testAt unit.Instant
+	// narrowings are by the peer's name.
+	narrowings map[string]narrowing
 }
 
 func (g *group) multicast() bool { return g.owner == nil }
@@ -68,7 +68,7 @@ func (g *group) multicast() bool { return g.owner == nil }
 // its members, and then calls begin.
 func (ch *channel) newGroup(now unit.Instant, owner *member, rate unit.Rate, rtt time.Duration) *group {
 	s := ch.s
-	g := &group{ch: ch, owner: owner, changedAt: now, feeder: feeder.New(&ch.store, nil, false)}
+	g := &group{ch: ch, owner: owner, changedAt: now, feeder: feeder.New(&ch.store, nil, false), narrowings: map[string]narrowing{}}
 	if owner == nil {
 		var ok bool
 		if s.full() {

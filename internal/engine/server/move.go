@@ -12,9 +12,15 @@ import (
 	"github.com/rillcast/rillcast/signaling"
 )
 
-// ownLinkRest is the rest after a test that a member's own link has failed. No
-// server can help with that, and each test overloads it.
-const ownLinkRest = time.Hour
+// narrowRest is the rest after a test that a member's narrow link has failed.
+// Each test overloads that link, and its width seldom changes.
+const narrowRest = time.Hour
+
+// narrowing is such a failure on one peer, and the level that the group had then.
+type narrowing struct {
+	at    unit.Instant
+	level unit.Rate
+}
 
 // test is this server's group being tried on a peer.
 type test struct {
@@ -28,13 +34,13 @@ type test struct {
 
 // candidateFor returns the peer to test a group on now, or nil.
 func (s *Server) candidateFor(now unit.Instant, g *group) *peer {
-	if s.outgoing != nil || s.incoming != nil || s.draining || now < s.testAt || now < g.testAt {
+	if s.outgoing != nil || s.incoming != nil || s.draining || now < s.testAt {
 		return nil
 	}
 	var peers []*peer
 	groups := s.countGroups((*group).regroupable)
 	for _, p := range s.peers {
-		if s.sibling(p) && p.standing.Spare > g.level {
+		if s.sibling(p) && p.standing.Spare > g.level && !g.tooNarrowFor(now, p) {
 			peers, groups = append(peers, p), groups+p.standing.Groups
 		}
 	}
@@ -91,8 +97,18 @@ func (t *test) judge(result unit.Rate) bool {
 	return regroup.ShouldMove(g.ch.settings().Policy, g.ch.choices(), result, t.present)
 }
 
-// fillsItsLink reports whether the member's narrowest link has no room for the next rung.
-func (m *member) fillsItsLink() bool { return m.tight(m.group.nextGoal()) }
+// fillsALink reports whether some member's narrowest link has no room for the next rung.
+func (g *group) fillsALink() bool {
+	next := g.nextGoal() / probeMargin
+	return slices.ContainsFunc(g.members, func(m *member) bool { return m.tight(next) })
+}
+
+// tooNarrowFor reports whether what failed the group's last test on a peer still
+// holds. A group that has fallen since is held back by more than a link's width.
+func (g *group) tooNarrowFor(now unit.Instant, p *peer) bool {
+	last, failed := g.narrowings[p.Name]
+	return failed && now.Sub(last.at) < narrowRest && g.level >= last.level && g.fillsALink()
+}
 
 // excuse takes a member that is leaving the group out of the test.
 func (t *test) excuse(now unit.Instant, m *member) {
@@ -171,10 +187,12 @@ func (s *Server) concludeMoves(now unit.Instant) {
 		s.testAt = now.Add(2*time.Second + time.Duration(s.cfg.Rand.Int64N(int64(3*time.Second))))
 		return
 	}
-	if outcome == signaling.Stayed && g.ch.adaptive() && slices.ContainsFunc(g.members, (*member).fillsItsLink) {
-		g.testAt = now.Add(ownLinkRest)
+	if outcome == signaling.Stayed && g.ch.adaptive() && g.fillsALink() {
+		g.narrowings[t.peer.Name] = narrowing{now, g.level}
 	}
-	if g.ch.scout.Record(now, g.id, t.peer.Name, gain); g.ended {
+	g.ch.scout.Record(now, g.id, t.peer.Name, gain)
+	// Those whom a move has left behind have yet to be tested.
+	if g.ended || outcome == signaling.Moved && g.ch.adaptive() {
 		g.ch.scout.Forget(g.id)
 	}
 }
