@@ -20,6 +20,8 @@ import (
 
 const patience = time.Minute
 
+func TestMain(m *testing.M) { netlab.Main(m) }
+
 const originConfig = `
 [multicast]
 ttl = 7

@@ -3,25 +3,91 @@
 package netlab
 
 import (
+	"context"
 	"fmt"
-	"sync"
+	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rillcast/rillcast/internal/testenv"
 )
 
-// delayTick is how often the delay lines move. One goroutine serves them all on
-// a common beat, since waking up costs far more than carrying a frame does.
-const delayTick = time.Millisecond
+const (
+	// delayTick is how often the delay lines move. One goroutine serves them all on
+	// a common beat, since waking up costs far more than carrying a frame does.
+	delayTick = time.Millisecond
+	maxFrame  = 2048
+	// firstTap is the descriptor of the first file that a process is handed.
+	firstTap = 3
+)
 
-const maxFrame = 2048
+// delayedCables are links whose ends are tap devices, two for each delay.
+type delayedCables struct {
+	taps   []*os.File
+	delays []time.Duration
+}
 
-// delayLines carries frames between pairs of tap devices.
+// addDelayedCable makes two taps in the fabric. Ready joins them.
+func (l *Lab) addDelayedCable(a, b string, delay time.Duration) {
+	l.t.Helper()
+	for _, name := range []string{a, b} {
+		l.Fabric.Do(func() {
+			tap, err := openTap(name)
+			l.Fabric.must(err)
+			l.t.Cleanup(func() { _ = tap.Close() })
+			l.delayed.taps = append(l.delayed.taps, tap)
+		})
+	}
+	l.delayed.delays = append(l.delayed.delays, delay)
+}
+
+// joinDelayedCables has their frames carried by a process of the highest priority.
+// A cable that waited for a processor, or for the test's garbage collector, would
+// look to everybody on it like a queue or an outage.
+func (l *Lab) joinDelayedCables() {
+	l.t.Helper()
+	cables := l.delayed
+	if l.delayed = (delayedCables{}); len(cables.taps) == 0 {
+		return
+	}
+	cmd := carrier.command(l.Fabric, cables.delays)
+	cmd.ExtraFiles = cables.taps
+	cmd.Path, cmd.Args = testenv.Tool(l.t, "nice"), append([]string{"nice", "-n", "-20"}, cmd.Args...) // so every thread inherits it
+	l.Fabric.StartCmd(cmd).Await(carrying, time.Minute)
+}
+
+func openTap(name string) (*os.File, error) {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return nil, fmt.Errorf("tap %s: %w", name, err)
+	}
+	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("/dev/net/tun: %w", err)
+	}
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		_ = unix.Close(fd)
+		return nil, fmt.Errorf("tap %s: %w", name, err)
+	}
+	return os.NewFile(uintptr(fd), name), nil
+}
+
+const carrying = "carrying frames"
+
+var carrier = Func("carrier", func(ctx context.Context, delays []time.Duration) (struct{}, error) {
+	lines, err := newDelayLines(delays)
+	if err == nil {
+		fmt.Fprintln(os.Stderr, carrying)
+		lines.run(ctx)
+	}
+	return struct{}{}, err
+})
+
+// delayLines carries frames between pairs of taps.
 type delayLines struct {
-	epoll      int
-	quit, done chan struct{}
-
-	mu    sync.Mutex
+	epoll int
 	lines []*delayLine
 	spare [][]byte
 }
@@ -38,72 +104,34 @@ type delayedFrame struct {
 	data []byte
 }
 
-func startDelayLines() (*delayLines, error) {
+func newDelayLines(delays []time.Duration) (*delayLines, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
-	d := &delayLines{epoll: epoll, quit: make(chan struct{}), done: make(chan struct{})}
-	go d.run()
+	d := &delayLines{epoll: epoll}
+	for i := range 2 * len(delays) {
+		line := &delayLine{from: firstTap + i, to: firstTap + (i ^ 1), delay: delays[i/2]}
+		if err := unix.SetNonblock(line.from, true); err != nil {
+			return nil, err
+		}
+		if err := unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, line.from, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)}); err != nil {
+			return nil, err
+		}
+		d.lines = append(d.lines, line)
+	}
 	return d, nil
 }
 
-// add makes two taps in the caller's namespace, and joins them.
-func (d *delayLines) add(a, b string, delay time.Duration) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	tapA, err := openTap(a)
-	if err != nil {
-		return err
-	}
-	tapB, err := openTap(b)
-	if err != nil {
-		_ = unix.Close(tapA)
-		return err
-	}
-	d.lines = append(d.lines, &delayLine{from: tapA, to: tapB, delay: delay}, &delayLine{from: tapB, to: tapA, delay: delay})
-	for i := len(d.lines) - 2; i < len(d.lines); i++ {
-		if err := unix.EpollCtl(d.epoll, unix.EPOLL_CTL_ADD, d.lines[i].from, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)}); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func openTap(name string) (int, error) {
-	request, err := unix.NewIfreq(name)
-	if err != nil {
-		return 0, fmt.Errorf("tap %s: %w", name, err)
-	}
-	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
-	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return 0, fmt.Errorf("/dev/net/tun: %w", err)
-	}
-	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
-		_ = unix.Close(fd)
-		return 0, fmt.Errorf("tap %s: %w", name, err)
-	}
-	return fd, nil
-}
-
-func (d *delayLines) run() {
-	defer close(d.done)
+func (d *delayLines) run(ctx context.Context) {
 	ticker := time.NewTicker(delayTick)
 	defer ticker.Stop()
-	events := make([]unix.EpollEvent, 256)
-	for {
-		select {
-		case <-d.quit:
-			return
-		case <-ticker.C:
-			d.mu.Lock()
-			// Emitting comes first, so a frame enters its next line on the same beat.
-			now := time.Now()
-			d.emit(now)
-			d.absorb(now, events)
-			d.mu.Unlock()
-		}
+	events := make([]unix.EpollEvent, len(d.lines))
+	for ; ctx.Err() == nil; <-ticker.C {
+		// Emitting comes first, so a frame enters its next line on the same beat.
+		now := time.Now()
+		d.emit(now)
+		d.absorb(now, events)
 	}
 }
 
@@ -135,13 +163,4 @@ func (d *delayLines) absorb(now time.Time, events []unix.EpollEvent) {
 			line.frames = append(line.frames, delayedFrame{now.Add(line.delay), buf[:n]})
 		}
 	}
-}
-
-func (d *delayLines) stop() {
-	close(d.quit)
-	<-d.done
-	for _, line := range d.lines {
-		_ = unix.Close(line.from)
-	}
-	_ = unix.Close(d.epoll)
 }

@@ -81,16 +81,22 @@ type Job[Out any] struct {
 // Start calls the function on a host, in the background.
 func (f Function[In, Out]) Start(h *Host, in In) *Job[Out] {
 	h.t.Helper()
-	if !mainCalled {
-		h.t.Fatal("netlab: a Func needs TestMain to call netlab.Main")
-	}
-	argument, err := json.Marshal(in)
-	h.must(err)
-	job := new(Job[Out])
-	cmd := self(h.t, functionVariable+"="+f.name)
-	cmd.Stdin, cmd.Stdout = bytes.NewReader(argument), &job.result
+	job, cmd := new(Job[Out]), f.command(h.Namespace, in)
+	cmd.Stdout = &job.result
 	job.Process = h.StartCmd(cmd)
 	return job
+}
+
+func (f Function[In, Out]) command(n *Namespace, in In) *exec.Cmd {
+	n.t.Helper()
+	if !mainCalled {
+		n.t.Fatal("netlab: a Func or a delay needs TestMain to call netlab.Main")
+	}
+	argument, err := json.Marshal(in)
+	n.must(err)
+	cmd := self(n.t, functionVariable+"="+f.name)
+	cmd.Stdin = bytes.NewReader(argument)
+	return cmd
 }
 
 // Result waits for the function to return, which it must do without an error.

@@ -25,7 +25,7 @@ type Lab struct {
 
 	t       testing.TB
 	hosts   map[string]*Host
-	delays  *delayLines // nil until a link needs it
+	delayed delayedCables
 	offload bool
 }
 
@@ -41,7 +41,7 @@ func Offload(l *Lab) { l.offload = true }
 type Link struct {
 	// Rate, if set, limits the link, behind a drop-tail queue of QueuePackets.
 	Rate unit.Rate
-	// Delay is one way, and kept to about a millisecond.
+	// Delay is one way, and kept to about a millisecond. It needs TestMain to call Main.
 	Delay time.Duration
 }
 
@@ -124,13 +124,7 @@ func (l *Lab) cable(a, b string, delay time.Duration) {
 		l.Fabric.IP("link add %s type veth peer name %s", port(a, b), port(b, a))
 		return
 	}
-	if l.delays == nil {
-		var err error
-		l.delays, err = startDelayLines()
-		l.Fabric.must(err)
-		l.t.Cleanup(l.delays.stop)
-	}
-	l.Fabric.Do(func() { l.Fabric.must(l.delays.add(port(a, b), port(b, a), delay)) })
+	l.addDelayedCable(port(a, b), port(b, a), delay)
 }
 
 func (l *Lab) enslave(sw, toward, options string) {
@@ -167,6 +161,7 @@ func (l *Lab) Bytes(from, toward string) int64 {
 // Ready waits until every link carries packets and every switch snoops.
 func (l *Lab) Ready() {
 	l.t.Helper()
+	l.joinDelayedCables()
 	time.Sleep(queryResponse + 50*time.Millisecond)
 	l.awaitLinks(l.Fabric)
 	for _, h := range l.hosts {
