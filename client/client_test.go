@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -68,20 +67,9 @@ func tokenOf(t *testing.T, key string) string {
 	return token
 }
 
-// closedPort returns a loopback address that nothing listens on.
-func closedPort(t *testing.T) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 func TestJoinPlaysUntilClosed(t *testing.T) {
 	cfg := serveNews(t)
-	cfg.Servers = append([]string{closedPort(t)}, cfg.Servers...)
+	cfg.Servers = append([]string{testenv.FreeAddr(t)}, cfg.Servers...)
 	stream, err := client.Join(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -128,7 +116,7 @@ func TestJoinSaysWhyItFails(t *testing.T) {
 		"not both":              func(c *client.Config) { c.Insecure = true },
 		"not a transport":       func(c *client.Config) { c.Transport = "pigeon" },
 		"not an address":        func(c *client.Config) { c.Servers = []string{"http://tv/"} },
-		"cannot reach a server": func(c *client.Config) { c.Servers = []string{closedPort(t)} },
+		"cannot reach a server": func(c *client.Config) { c.Servers = []string{testenv.FreeAddr(t)} },
 	} {
 		cfg := good
 		spoil(&cfg)

@@ -9,6 +9,7 @@ import (
 	"github.com/rillcast/rillcast/internal/auth"
 	"github.com/rillcast/rillcast/internal/media/codec"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
+	"github.com/rillcast/rillcast/internal/testenv"
 	"github.com/rillcast/rillcast/localserver"
 )
 
@@ -27,7 +28,7 @@ func TestNDNSaysThatItIsOff(t *testing.T) {
 
 func playPulled(t *testing.T, transport client.Transport) {
 	cfg := serveNews(t, withGateway)
-	cfg.Transport, cfg.Servers = transport, append([]string{closedPort(t)}, cfg.Servers...)
+	cfg.Transport, cfg.Servers = transport, append([]string{testenv.FreeAddr(t)}, cfg.Servers...)
 	stream, err := client.Join(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -50,7 +51,7 @@ func TestHLSSaysWhyItCannotJoin(t *testing.T) {
 	good, plain := serveNews(t, withGateway), serveNews(t)
 	for want, spoil := range map[string]func(*client.Config){
 		"--http":          func(c *client.Config) { c.Servers, c.Token = plain.Servers, plain.Token },
-		"no answer":       func(c *client.Config) { c.Servers = []string{closedPort(t)} },
+		"no answer":       func(c *client.Config) { c.Servers = []string{testenv.FreeAddr(t)} },
 		"another cluster": func(c *client.Config) { c.Token = tokenOf(t, auth.NewKey()) },
 		"is secured":      func(c *client.Config) { c.Token, c.Insecure = "", true },
 		"choose from":     func(c *client.Config) { c.Channel = "sport" },

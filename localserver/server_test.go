@@ -46,16 +46,15 @@ func tempFile(t *testing.T, data []byte) string {
 
 func clipFile(t *testing.T, rendition int) string { return tempFile(t, clip.Renditions()[rendition]) }
 
-// takenPort returns a UDP port that stays taken until it is released.
-func takenPort(t *testing.T) (addr string, release func()) {
+// takenPort returns a UDP port that is taken until the test ends.
+func takenPort(t *testing.T) string {
 	t.Helper()
 	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	release = func() { _ = conn.Close() }
-	t.Cleanup(release)
-	return conn.LocalAddr().String(), release
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn.LocalAddr().String()
 }
 
 func start(t *testing.T, c Config) (s *Server, stop func()) {
@@ -131,7 +130,7 @@ func TestNothingOutlivesAServer(t *testing.T) {
 	stop()
 
 	// The same ports and state directory serve again, even after a failed start.
-	taken, _ := takenPort(t)
+	taken := takenPort(t)
 	c.Server.Listen, c.Admin.Listen = s.Addr().String(), s.AdminAddr().String()
 	failing := c
 	failing.Channels = append(failing.Channels, channelOf("sport", "udp://"+taken))
@@ -197,9 +196,7 @@ func TestViewersStayWhenASourceIsChanged(t *testing.T) {
 
 func TestBadReloadChangesNothing(t *testing.T) {
 	t.Parallel()
-	own, release := takenPort(t)
-	release()
-	taken, _ := takenPort(t)
+	own, taken := testenv.FreeAddr(t), takenPort(t)
 	good := onLoopback(t, channelOf("live", "udp://"+own), channelOf("news", clipFile(t, 0)))
 	s, _ := start(t, good)
 	news, keys := s.feeds["news"], s.keys.IDs()

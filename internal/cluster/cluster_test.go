@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
@@ -15,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rillcast/rillcast/internal/socket"
 	"github.com/rillcast/rillcast/internal/testenv"
 )
 
@@ -50,14 +48,12 @@ func start(t testing.TB, config Config, seeds ...*server) *server {
 	for _, seed := range seeds {
 		config.Seeds = append(config.Seeds, seed.self.Addr.String())
 	}
-	for anyPort := !config.Self.Addr.IsValid(); s.Cluster == nil; {
-		if anyPort {
-			config.Self.Addr = netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(10000+rand.N(20000)))
-		}
-		var err error
-		if s.Cluster, err = Open(config); err != nil && (!anyPort || !socket.InUse(err)) {
-			t.Fatal(err)
-		}
+	if !config.Self.Addr.IsValid() {
+		config.Self.Addr = netip.MustParseAddrPort(testenv.FreeAddr(t))
+	}
+	var err error
+	if s.Cluster, err = Open(config); err != nil {
+		t.Fatal(err)
 	}
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())

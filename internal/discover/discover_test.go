@@ -16,6 +16,7 @@ import (
 	"github.com/rillcast/rillcast/internal/machine"
 	"github.com/rillcast/rillcast/internal/sap"
 	"github.com/rillcast/rillcast/internal/socket"
+	"github.com/rillcast/rillcast/internal/testenv"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -51,9 +52,7 @@ func announce(t *testing.T, channels ...sap.Channel) Config {
 	if err := conn.SetMulticast(must(socket.FindInterface(loopback.String())), 1); err != nil {
 		t.Fatal(err)
 	}
-	spare := must(socket.Listen(netip.AddrPortFrom(loopback, 0), socket.Options{}))
-	group := netip.AddrPortFrom(sap.DefaultGroup.Addr(), spare.Addr().Port())
-	spare.Close()
+	group := netip.AddrPortFrom(sap.DefaultGroup.Addr(), netip.MustParseAddrPort(testenv.FreeAddr(t)).Port())
 	var origin sync.WaitGroup
 	origin.Go(func() {
 		for ; t.Context().Err() == nil; time.Sleep(20 * time.Millisecond) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rillcast/rillcast/internal/testenv"
 	"github.com/rillcast/rillcast/internal/unit"
 )
 
@@ -106,7 +107,7 @@ func BenchmarkTimerLateness(b *testing.B) {
 
 func TestOpenExplainsItsFailure(t *testing.T) {
 	taken := start(t, Config{Listen: loopback}).Addr()
-	udp, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(loopback))
+	udp, err := net.ListenPacket("udp4", testenv.FreeAddr(t))
 	check(t, err)
 	defer udp.Close()
 	for want, config := range map[string]Config{

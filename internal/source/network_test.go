@@ -3,7 +3,6 @@ package source
 import (
 	"bytes"
 	"fmt"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -25,16 +24,6 @@ import (
 
 // clipPictures is the least that one pass of the clip yields before its end is known.
 const clipPictures = 90
-
-func freeAddr(t testing.TB) string {
-	t.Helper()
-	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer conn.Close()
-	return conn.LocalAddr().String()
-}
 
 // sendUDP sends datagrams over loopback, from a port of their own.
 func sendUDP(t testing.TB, to string, datagrams [][]byte) {
@@ -83,7 +72,7 @@ func TestUDPFormsGiveTheSameFrames(t *testing.T) {
 		{"RTP", "127.0.0.1", wrapRTP(t, rtp.Header{PayloadType: mp2tPayload, SequenceNumber: 65530}, ts)},
 		{"multicast", "239.255.77.2", cut(ts, 1316)},
 	} {
-		addr := strings.Replace(freeAddr(t), "127.0.0.1", c.ip, 1)
+		addr := strings.Replace(testenv.FreeAddr(t), "127.0.0.1", c.ip, 1)
 		r := record(t, Config{Specs: []string{"udp://" + addr}, Iface: "127.0.0.1"})
 		sendUDP(t, addr, c.datagrams)
 		r.waitForClip(t)
@@ -98,7 +87,7 @@ func TestUDPFormsGiveTheSameFrames(t *testing.T) {
 
 func TestLostUnalignedDatagramCostsOneGOP(t *testing.T) {
 	t.Parallel()
-	addr := freeAddr(t)
+	addr := testenv.FreeAddr(t)
 	datagrams := cut(mediatest.Stream(t, mediatest.Spec{}), 1472)
 	r := record(t, Config{Specs: []string{"udp://" + addr}})
 	sendUDP(t, addr, slices.Delete(datagrams, 25, 26))
@@ -110,7 +99,7 @@ func TestLostUnalignedDatagramCostsOneGOP(t *testing.T) {
 
 func TestEncoderRestartsWithEverythingChanged(t *testing.T) {
 	t.Parallel()
-	addr := freeAddr(t)
+	addr := testenv.FreeAddr(t)
 	before := mediatest.Stream(t, mediatest.Spec{})
 	after := mediatest.Stream(t, mediatest.Spec{Width: 96, Height: 64, Args: strings.Fields("-mpegts_start_pid 0x300 -mpegts_pmt_start_pid 0x200 -muxdelay 0")})
 	r := record(t, Config{Specs: []string{"rtp://" + addr}})
@@ -125,7 +114,7 @@ func TestEncoderRestartsWithEverythingChanged(t *testing.T) {
 
 func TestSRTListener(t *testing.T) {
 	t.Parallel()
-	addr := freeAddr(t)
+	addr := testenv.FreeAddr(t)
 	r := record(t, Config{Specs: []string{"srt://" + addr + "?mode=listener&passphrase=open-sesame&streamid=news"}})
 	dial := func(passphrase, id string) (srt.Conn, error) {
 		return srt.Dial("srt", addr, srtOptions{passphrase: passphrase, streamID: id}.config())
@@ -161,7 +150,7 @@ func TestSRTListener(t *testing.T) {
 
 func TestSRTCallerWaitsForTheEncoder(t *testing.T) {
 	t.Parallel()
-	addr := freeAddr(t)
+	addr := testenv.FreeAddr(t)
 	r := record(t, Config{Specs: []string{"srt://" + addr}})
 	testenv.Eventually(t, "a warning", func() bool { return r.said("no SRT listener answers") > 0 })
 
@@ -229,8 +218,8 @@ func TestSilentHTTPServerIsLeft(t *testing.T) {
 func TestBackupStandsInForEveryRendition(t *testing.T) {
 	t.Parallel()
 	r := record(t, Config{
-		Specs:   []string{"udp://" + freeAddr(t), "udp://" + freeAddr(t)},
-		Backups: []string{"udp://" + freeAddr(t), writeFile(t, clip.Renditions()[0])},
+		Specs:   []string{"udp://" + testenv.FreeAddr(t), "udp://" + testenv.FreeAddr(t)},
+		Backups: []string{"udp://" + testenv.FreeAddr(t), writeFile(t, clip.Renditions()[0])},
 	})
 	r.waitFor(t, 1, 5)
 	r.waitFor(t, 2, 5)
@@ -238,7 +227,7 @@ func TestBackupStandsInForEveryRendition(t *testing.T) {
 
 func TestSenderOptionFilters(t *testing.T) {
 	t.Parallel()
-	wanted, other := freeAddr(t), freeAddr(t)
+	wanted, other := testenv.FreeAddr(t), testenv.FreeAddr(t)
 	passing := record(t, Config{Specs: []string{"udp://" + wanted + "?sender=127.0.0.1"}})
 	blocking := record(t, Config{Specs: []string{"udp://" + other + "?sender=127.0.0.2"}})
 	sendUDP(t, other, cut(clip.Renditions()[0], 1316))

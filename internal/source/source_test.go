@@ -264,7 +264,7 @@ func TestOpenNamesCauseAndFix(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer taken.Close()
-	free := freeAddr(t)
+	free := testenv.FreeAddr(t)
 	for text, want := range map[string]string{
 		filepath.Join(t.TempDir(), "absent.ts"): "check the path",
 		t.TempDir():                             "it is a directory: name",

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -182,17 +181,6 @@ func (s *server) joinCommand(t testing.TB, channel string, args ...string) *exec
 func (s *server) join(t testing.TB, channel string, args ...string) *process {
 	t.Helper()
 	return start(t, s.joinCommand(t, channel, args...))
-}
-
-// freeUDP returns a loopback address that nothing listens on.
-func freeUDP(t testing.TB) string {
-	t.Helper()
-	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer conn.Close()
-	return conn.LocalAddr().String()
 }
 
 // encode starts a live encoder of the given picture size. Its output options end with a URL.

@@ -27,7 +27,7 @@ func BenchmarkIngest(b *testing.B) {
 	for b.Loop() {
 		var addrs, args []string
 		for i := range inputs {
-			addrs = append(addrs, freeUDP(b))
+			addrs = append(addrs, testenv.FreeAddr(b))
 			args = append(args, "--channel", fmt.Sprintf("c%d=udp://%s", i, addrs[i]))
 		}
 		s := serve(b, args...)

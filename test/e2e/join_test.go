@@ -57,7 +57,7 @@ func TestEveryOutputAtOnce(t *testing.T) {
 func TestViewerOutlastsItsServer(t *testing.T) {
 	t.Parallel()
 	channel := "film=" + mediatest.File(t, mediatest.Spec{BFrames: 2})
-	first := serve(t, "--channel", channel)
+	first := serveAt(t, testenv.FreeAddr(t), t.TempDir(), "--channel", channel)
 	viewer := first.join(t, "film")
 	viewer.watch(time.Second)
 	first.kill()

@@ -10,6 +10,7 @@ import (
 	"github.com/rillcast/rillcast/internal/media"
 	"github.com/rillcast/rillcast/internal/media/codec"
 	"github.com/rillcast/rillcast/internal/media/mediatest"
+	"github.com/rillcast/rillcast/internal/testenv"
 )
 
 func TestLiveEncoder(t *testing.T) {
@@ -21,7 +22,7 @@ func TestLiveEncoder(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			url, output := c.scheme+freeUDP(t), "-f "+c.format+" "
+			url, output := c.scheme+testenv.FreeAddr(t), "-f "+c.format+" "
 			viewer := serve(t, "--channel", "live="+url+c.options).join(t, "live")
 			viewer.await("joined")
 			if name == "RTP" {
@@ -41,7 +42,7 @@ func TestLiveEncoder(t *testing.T) {
 
 func TestEncoderRestart(t *testing.T) {
 	t.Parallel()
-	url := "udp://" + freeUDP(t)
+	url := "udp://" + testenv.FreeAddr(t)
 	viewer := serve(t, "--channel", "live="+url).join(t, "live")
 	encoder := encode(t, "160x96", "-f mpegts "+url)
 	viewer.watch(time.Second)
@@ -55,7 +56,7 @@ func TestEncoderRestart(t *testing.T) {
 
 func TestBackupSource(t *testing.T) {
 	t.Parallel()
-	url, slate := "udp://"+freeUDP(t), mediatest.File(t, mediatest.Spec{Width: 96, Height: 64})
+	url, slate := "udp://"+testenv.FreeAddr(t), mediatest.File(t, mediatest.Spec{Width: 96, Height: 64})
 	viewer := serve(t, "--channel", "live="+url, "--backup", "live="+slate).join(t, "live")
 	viewer.awaitHeights("64")
 	encoder := encode(t, "160x96", "-f mpegts "+url)

@@ -34,15 +34,9 @@ type datagram struct {
 }
 
 func tap(t *testing.T, server netip.AddrPort) *wiretap {
-	w := &wiretap{t: t}
-	var tcp *net.TCPListener
-	for w.udp == nil { // until a port is free for both
-		tcp = must(net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))(t)
-		w.addr = tcp.Addr().(*net.TCPAddr).AddrPort()
-		if w.udp, _ = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(w.addr)); w.udp == nil {
-			_ = tcp.Close()
-		}
-	}
+	w := &wiretap{t: t, addr: netip.MustParseAddrPort(testenv.FreeAddr(t))}
+	tcp := must(net.Listen("tcp4", w.addr.String()))(t)
+	w.udp = must(net.ListenUDP("udp4", net.UDPAddrFromAddrPort(w.addr)))(t)
 	t.Cleanup(func() { _, _ = tcp.Close(), w.udp.Close() })
 	go w.relayStream(tcp, server)
 	go w.relayDatagrams(server)
