@@ -117,6 +117,24 @@ func TestViewersWhoseLinksBarelyFitComeToRest(t *testing.T) {
 	}
 }
 
+// A burst that a faster group feels is followed by a train, into the queue that it left.
+func TestMeasuringANarrowLinkDoesNotCostItARung(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	l.watchFrom(l.lan, vnet.Shape{Rate: 2150 * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{})
+	var narrow []*watcher
+	for kbps := unit.Rate(915); kbps < 1000; kbps += 15 {
+		narrow = append(narrow, l.watchFrom(l.lan, vnet.Shape{Rate: kbps * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{}))
+		l.Run(300 * time.Millisecond)
+	}
+	l.within(time.Minute, "the narrow links carry 800", l.on(k800, narrow...))
+	l.Run(5 * time.Minute)
+	for _, w := range narrow {
+		if w.Played.Track != k800 || w.Played.Switches > 1 {
+			t.Errorf("it has fallen: %v", w)
+		}
+	}
+}
+
 func TestAViewerThatJoinedOnANarrowLinkClimbsWhenItIsWidened(t *testing.T) {
 	l := newLab(t, server.Config{}, standard)
 	w := l.watchFrom(l.lan, vnet.Shape{Rate: unit.Mbps, Delay: time.Millisecond}, viewer.Config{})

@@ -58,6 +58,9 @@ func (m *Meter) Add(now unit.Instant, seq uint64, size int, queueing time.Durati
 	return skipped
 }
 
+// AddAside takes a datagram that crossed the path but is not the group's.
+func (m *Meter) AddAside(size int) { m.open.bytes += size }
+
 // Window is the path over the last half second.
 type Window struct {
 	Received unit.Rate

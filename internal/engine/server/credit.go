@@ -130,7 +130,7 @@ func (m *member) appraise(now unit.Instant, r *signaling.Report) {
 		// unless they are too rare to be what limits anybody.
 		if goal := g.nextGoal(); goal > 0 && m.mayEarn(now, goal) && r.Rate > goal && r.Rate < 4*goal {
 			m.withLikes(func(like *member) {
-				if like.needs(goal) {
+				if like.needs(goal) && like.bearsOut(now, goal) {
 					like.raise(now, goal)
 				}
 			})

@@ -222,6 +222,10 @@ func (v *Viewer) receiveBody(now unit.Instant, s *session, body []byte, size int
 // timeTrain answers at the train's end, or when that is overdue.
 func (v *Viewer) timeTrain(now unit.Instant, s *session, place, size int) {
 	s.train.Add(now, place, size)
+	if v.playing != nil {
+		// The train takes the group's place on a narrow link, which is no slower for that.
+		v.playing.meter.AddAside(size)
+	}
 	if s.trainEnd = now.Add(2 * tick); place == path.TrainLength-1 {
 		v.answerTrain(s)
 	}
