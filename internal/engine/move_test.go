@@ -118,6 +118,16 @@ func TestAFruitlessTestIsHarmlessAndRare(t *testing.T) {
 	}
 }
 
+func TestAFruitlessTestNeedsNoLadder(t *testing.T) {
+	l := newLab(t, server.Config{}, world.AnyRate(5*unit.Mbps))
+	l.addServer("s2", server.Config{})
+	w := l.watchFrom(l.lan, vnet.Shape{Rate: unit.Mbps, Delay: thesis.Delay}, viewer.Config{})
+	l.within(time.Minute, "a test has failed", l.logged(status.Stay))
+	if l.Run(5 * second); !servedBy(l.origin, w)() {
+		t.Error(w)
+	}
+}
+
 func (l *lab) logged(kind string) func() bool {
 	return func() bool { return len(l.EventsOf(kind)) > 0 }
 }

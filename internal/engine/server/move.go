@@ -99,6 +99,9 @@ func (t *test) judge(result unit.Rate) bool {
 
 // fillsALink reports whether some member's narrowest link has no room for the next rung.
 func (g *group) fillsALink() bool {
+	if g.elastic() {
+		return false
+	}
 	next := g.nextGoal() / probeMargin
 	return slices.ContainsFunc(g.members, func(m *member) bool { return m.tight(next) })
 }
