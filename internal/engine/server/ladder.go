@@ -108,6 +108,9 @@ func (ch *channel) wantOf(maxRate unit.Rate) unit.Rate {
 func (ch *channel) setFill(now unit.Instant, fill unit.Rate) {
 	if ch.fill != fill {
 		ch.fill = fill
+		for _, g := range ch.groups {
+			g.probe.cancel(now) // it was for a rung
+		}
 		ch.reladder(now, ch.rungs)
 	}
 }
