@@ -101,7 +101,7 @@ func TestViewersWhoseLinksBarelyFitComeToRest(t *testing.T) {
 	l.addServer("s2", server.Config{})
 	all := l.crowd(2)
 	for _, kbps := range []unit.Rate{520, 850, 860, 870, 1100, 1890, 1950, 2120, 3700, 3800} {
-		all = append(all, l.watchFrom(l.lan, vnet.Shape{Rate: kbps * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{}))
+		all = append(all, l.watchNarrowly(kbps*unit.Kbps))
 		l.Run(300 * time.Millisecond)
 	}
 	l.Run(time.Minute)
@@ -119,20 +119,33 @@ func TestViewersWhoseLinksBarelyFitComeToRest(t *testing.T) {
 
 // A burst that a faster group feels is followed by a train, into the queue that it left.
 func TestMeasuringANarrowLinkDoesNotCostItARung(t *testing.T) {
-	l := newLab(t, server.Config{}, standard)
-	l.watchFrom(l.lan, vnet.Shape{Rate: 2150 * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{})
-	var narrow []*watcher
-	for kbps := unit.Rate(915); kbps < 1000; kbps += 15 {
-		narrow = append(narrow, l.watchFrom(l.lan, vnet.Shape{Rate: kbps * unit.Kbps, Delay: 4 * time.Millisecond}, viewer.Config{}))
-		l.Run(300 * time.Millisecond)
-	}
-	l.within(time.Minute, "the narrow links carry 800", l.on(k800, narrow...))
-	l.Run(5 * time.Minute)
-	for _, w := range narrow {
-		if w.Played.Track != k800 || w.Played.Switches > 1 {
-			t.Errorf("it has fallen: %v", w)
+	for phase := time.Duration(0); phase < second; phase += second / 3 {
+		l := newLab(t, server.Config{}, standard)
+		l.watch(hollow)
+		l.Run(phase)
+		var narrow []*watcher
+		for _, rate := range []unit.Rate{915e3, 950e3, 990e3} {
+			narrow = append(narrow, l.watchNarrowly(rate))
+		}
+		l.Run(10 * second)
+		l.uplink.Set(vnet.Shape{Rate: 7 * unit.Mbps, Delay: gigabit.Delay})
+		l.Run(2 * time.Minute)
+		for _, w := range narrow {
+			if w.Played.Track != k800 || w.Played.Switches > 1 {
+				t.Errorf("it has fallen: %v", w)
+			}
 		}
 	}
+}
+
+func TestATightLinksOwnQueueHoldsNoSlowerViewerBack(t *testing.T) {
+	l := newLab(t, server.Config{}, standard)
+	l.watchNarrowly(2100e3)
+	l.watchNarrowly(600e3)
+	w := l.watchNarrowly(600e3)
+	l.Run(20 * second)
+	w.throttle(unit.Mbps)
+	l.within(30*second, "the widened link carries 800", l.on(k800, w))
 }
 
 func TestAViewerThatJoinedOnANarrowLinkClimbsWhenItIsWidened(t *testing.T) {

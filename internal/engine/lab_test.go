@@ -87,6 +87,11 @@ func (l *lab) watchFrom(at *vnet.Switch, shape vnet.Shape, cfg viewer.Config) *w
 	return w
 }
 
+// watchNarrowly adds a viewer behind a slow link of its own.
+func (l *lab) watchNarrowly(rate unit.Rate) *watcher {
+	return l.watchFrom(l.lan, vnet.Shape{Rate: rate, Delay: 4 * time.Millisecond}, viewer.Config{})
+}
+
 // crowd adds viewers, a moment apart.
 func (l *lab) crowd(n int) (all []*watcher) {
 	for range n {

@@ -72,9 +72,13 @@ func (g *group) limiterDelay(now unit.Instant) *delay {
 	return &m.delay
 }
 
+// queuesOfItself reports whether the member's own keyframes fill its link, so
+// that its queue says little of other groups.
+func (m *member) queuesOfItself() bool { return m.tight(m.group.level) }
+
 // noteFelt tells the slower groups that are probing of a member's new queue.
 func (m *member) noteFelt() {
-	if m.latest-m.usual < feltQueue || m.group.locked() || m.group.probe.open { // a queue of its own making
+	if m.latest-m.usual < feltQueue || m.queuesOfItself() || m.group.locked() || m.group.probe.open {
 		return
 	}
 	for _, g := range m.ch.groups {
