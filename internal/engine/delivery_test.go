@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -139,13 +140,23 @@ func TestMeasuringANarrowLinkDoesNotCostItARung(t *testing.T) {
 }
 
 func TestATightLinksOwnQueueHoldsNoSlowerViewerBack(t *testing.T) {
-	l := newLab(t, server.Config{}, standard)
-	l.watchNarrowly(2100e3)
-	l.watchNarrowly(600e3)
-	w := l.watchNarrowly(600e3)
-	l.Run(20 * second)
-	w.throttle(unit.Mbps)
-	l.within(30*second, "the widened link carries 800", l.on(k800, w))
+	for _, fromPeer := range []bool{false, true} {
+		l := newLab(t, server.Config{}, standard)
+		if fromPeer { // such a viewer is not measured when it joins
+			peer := l.addServer("s2", server.Config{})
+			l.watchFrom(l.lan, vnet.Shape{Rate: 2100e3, Delay: 4 * time.Millisecond}, viewer.Config{Servers: []netip.AddrPort{peer.Addr()}})
+			l.Run(10 * second)
+			peer.Kill()
+			l.Run(10 * second)
+		} else {
+			l.watchNarrowly(2100e3)
+		}
+		l.watchNarrowly(600e3)
+		w := l.watchNarrowly(600e3)
+		l.Run(20 * second)
+		w.throttle(unit.Mbps)
+		l.within(30*second, "the widened link carries 800", l.on(k800, w))
+	}
 }
 
 func TestAViewerThatJoinedOnANarrowLinkClimbsWhenItIsWidened(t *testing.T) {

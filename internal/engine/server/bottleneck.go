@@ -77,13 +77,15 @@ func (g *group) limiterDelay(now unit.Instant) *delay {
 func (m *member) queuesOfItself() bool { return m.tight(m.group.level) }
 
 // noteFelt tells the slower groups that are probing of a member's new queue.
-func (m *member) noteFelt() {
+func (m *member) noteFelt(now unit.Instant) {
 	if m.latest-m.usual < feltQueue || m.queuesOfItself() || m.group.locked() || m.group.probe.open {
 		return
 	}
 	for _, g := range m.ch.groups {
 		if g.probe.open && !g.relay && g.level < m.group.level {
-			g.probe.shared = true
+			if g.probe.shared = true; m.trainAt == 0 {
+				m.sendTrain(now) // it came from another server, and its link may be tight
+			}
 		}
 	}
 }

@@ -172,7 +172,7 @@ func (m *member) onFeedback(now unit.Instant, body []byte) error {
 	}
 	m.ch.s.counters.RateReports++
 	if m.measure(now, g.sender.RoundTrip(now, report)); g == m.group && !g.relay {
-		m.noteFelt()
+		m.noteFelt(now)
 	}
 	if floor := g.floor(); report.HaveLoss && report.Rate < floor {
 		report.Rate, report.HaveRTT = floor, true
